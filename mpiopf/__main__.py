@@ -1,0 +1,3 @@
+from mpiopf.cli.entry import main
+
+main()

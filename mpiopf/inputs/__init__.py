@@ -1,0 +1,1 @@
+"""Users' files: text decoding, tables, schemas, plug-ins, and what is bundled."""

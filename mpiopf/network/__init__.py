@@ -1,0 +1,1 @@
+"""A power network as typed arrays, with its readers, writers and validation."""

@@ -1,0 +1,236 @@
+"""Convert a pandapower network, keeping the user's bus numbers and element names.
+
+pandapower's converter supplies buses and branches (switches, tap changers and three-winding
+transformers included). Generators and costs are read here, because it folds static generators
+into the load.
+"""
+
+import copy
+import logging
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandapower
+import pandas as pd
+from pandapower.converter.pypower import to_ppc
+
+from mpiopf.arrays import Array
+from mpiopf.errors import InputError, listing, located
+from mpiopf.network import tables as t
+
+_REFUSED = {
+    "dcline": "DC lines", "line_dc": "DC lines", "bus_dc": "DC buses", "vsc": "converters",
+    "vsc_stacked": "converters", "vsc_bipolar": "converters", "svc": "static var compensators",
+    "ssc": "static synchronous compensators", "tcsc": "controlled series capacitors",
+}  # fmt: skip
+_HELD = {
+    "storage": "held at their set power, with no state of charge",
+    "asymmetric_load": "taken as balanced",
+    "asymmetric_sgen": "taken as balanced",
+}
+_UNLIMITED = 1e8  # pandapower writes 1e9 for no limit
+
+
+class _Unit(NamedTuple):
+    element: str
+    index_: int
+    row: list[float]  # of MATPOWER's gen table, the bus still as a position
+    is_fixed: bool
+
+
+def _live(net: Any, element: str) -> pd.DataFrame:
+    frame = net.get(element, pd.DataFrame())
+    return frame[frame["in_service"].astype(bool)] if "in_service" in frame else frame
+
+
+def _value(row: Any, column: str, default: float) -> float:
+    value = row.get(column)
+    return default if pd.isna(value) or abs(value) >= _UNLIMITED else float(value)
+
+
+def _flagged(frame: pd.DataFrame, prefixes: tuple[str, ...]) -> list[int]:
+    columns = [column for column in frame.columns if column.startswith(prefixes)]
+    return frame.index[frame[columns].astype(float).fillna(0).ne(0).any(axis=1)].tolist()
+
+
+def _unmodelled(net: Any) -> list[str]:
+    for element, what in _REFUSED.items():
+        if len(live := _live(net, element)):
+            raise InputError(
+                f"{element} {listing(live.index)}: {what} cannot be modelled; put them out of "
+                "service, with loads or static generators in their place"
+            )
+    loads = _live(net, "load")
+    found = [(element, _live(net, element).index.tolist(), how) for element, how in _HELD.items()]
+    found += [
+        ("load", _flagged(loads, ("const_z", "const_i")), "voltage-dependent, but taken as constant power"),
+        ("load", _flagged(loads, ("controllable",)), "controllable, but held at their set power"),
+    ]
+    for element in ("gen", "sgen"):
+        curved = _flagged(_live(net, element), ("reactive_capability_curve",))
+        found.append((element, curved, "held to their box limits, not their capability curves"))
+    notes = [f"{element} {listing(rows)}: {how}" for element, rows, how in found if rows]
+    if len(net.controller) or net.get("dropped_controllers"):
+        notes.append("controllers are not run; taps and set points stay where they are")
+    return notes
+
+
+def _units(net: Any, position: Array, bus: Array) -> list[_Unit]:
+    units = []
+    for element in ("ext_grid", "gen", "sgen", "xward"):
+        for index, row in net[element].iterrows():
+            host = position[row["bus"]]
+            if host >= len(bus):
+                continue
+            if element == "xward":  # a voltage source on an inner bus, behind an impedance
+                inner = net._pd2ppc_lookups["aux"]["xward"][net.xward.index.get_loc(index)]
+                if (host := position[inner]) >= len(bus):
+                    continue
+            free = bool(_value(row, "controllable", element == "gen"))
+            is_fixed = not (free or element == "ext_grid" or _value(row, "slack", False))
+            p, q = (_value(row, key, 0) * _value(row, "scaling", 1) for key in ("p_mw", "q_mvar"))
+            p_range = [_value(row, "max_p_mw", np.inf), _value(row, "min_p_mw", -np.inf)]
+            q_range = [_value(row, "max_q_mvar", np.inf), _value(row, "min_q_mvar", -np.inf)]
+            if element == "sgen" and not free:
+                q_range = [q, q]
+            vm = _value(row, "vm_pu", bus[host, t.VM])
+            if row["in_service"] and element in ("ext_grid", "xward") and not free:
+                bus[host, [t.VMAX, t.VMIN]] = vm
+            elif row["in_service"] and element == "gen":
+                bus[host, t.VMAX] = min(bus[host, t.VMAX], _value(row, "max_vm_pu", np.inf))
+                bus[host, t.VMIN] = max(bus[host, t.VMIN], _value(row, "min_vm_pu", 0))
+            if row["in_service"] and element == "ext_grid":
+                bus[host, t.VA] = row["va_degree"]
+            values = [host, p, q, *q_range, vm, net.sn_mva, row["in_service"]]
+            units.append(_Unit(element, index, values + ([p, p] if is_fixed else p_range), is_fixed))
+    return units
+
+
+def _piecewise_row(segments: list[list[float]]) -> list[float]:
+    x, y = segments[0][0], segments[0][0] * segments[0][2]
+    points = [x, y]
+    for start, end, slope in segments:
+        y += (end - start) * slope
+        points += [end, y]
+    return [t.PIECEWISE, 0, 0, len(points) // 2, *points]
+
+
+def _gencost(net: Any, units: list[_Unit], notes: list[str]) -> Array:
+    rows: dict[tuple[str, str, int], list[float]] = {}
+    for _, cost in net.poly_cost.iterrows():
+        for power, unit in (("p", "mw"), ("q", "mvar")):
+            keys = (f"c{power}2_eur_per_{unit}2", f"c{power}1_eur_per_{unit}", f"c{power}0_eur")
+            if any(coefficients := [_value(cost, key, 0) for key in keys]):
+                rows[power, cost.et, cost.element] = [t.POLYNOMIAL, 0, 0, 3, *coefficients]
+    for _, cost in net.pwl_cost.iterrows():
+        rows[cost.power_type, cost.et, cost.element] = _piecewise_row(cost.points)
+    if foreign := {f"{e} {i}" for _, e, i in rows if e not in ("ext_grid", "gen", "sgen")}:
+        notes.append(f"the costs of {listing(sorted(foreign))} are left out")
+    if not rows:
+        return np.zeros((0, 0))
+    unpriced = [
+        f"{unit.element} {unit.index_}"
+        for unit in units
+        if not unit.is_fixed and ("p", unit.element, unit.index_) not in rows
+    ]
+    if unpriced:
+        notes.append(f"{listing(unpriced)}: no cost is given, so their power is free")
+    powers = "pq" if any(key[0] == "q" for key in rows) else "p"
+    free = [t.POLYNOMIAL, 0, 0, 1, 0]
+    table = [rows.get((power, u.element, u.index_), free) for power in powers for u in units]
+    width = max(map(len, table))
+    return np.array([[*row, *[0] * (width - len(row))] for row in table], dtype=float)
+
+
+def _branches(net: Any, ppc: Any) -> tuple[Array, list[str]]:
+    names: list[str] = []
+    rated: list[bool] = []
+    for element, (start, end) in net._pd2ppc_lookups["branch"].items():
+        frame = net[element]
+        if element == "switch":
+            frame = frame[net._impedance_bb_switches]
+        windings = (" hv", " mv", " lv") if element == "trafo3w" else ("",)
+        names += [f"{element} {index}{winding}" for winding in windings for index in frame.index]
+        rated += ["max_loading_percent" in frame] * (end - start)
+    live = np.flatnonzero(ppc["internal"]["branch_is"])
+    branch = np.real(ppc["branch"][:, :13]).astype(float)
+    branch[:, t.RATE_A] = np.nan_to_num(branch[:, t.RATE_A]) * np.array(rated)[live]
+    branch[:, [t.RATE_B, t.RATE_C]] = 0
+    names = [names[row] for row in live]
+    for key in ("branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym"):
+        if len(uneven := np.flatnonzero(np.abs(ppc.get(key, 0)) > 1e-12)):
+            raise InputError(
+                f"{listing(names[row] for row in uneven)}: a branch whose two directions differ "
+                "cannot be modelled; give it equal values at both ends"
+            )
+    return branch, names
+
+
+def _number_buses(net: Any, position: Array, tables: t.CaseTables) -> Array:
+    """Give each node the lowest number of the user's buses on it; inner nodes count on."""
+    numbers = np.full(len(tables.bus), -1)
+    unsupplied = []
+    for bus in sorted(net.bus.index):
+        if position[bus] >= len(numbers):
+            unsupplied.append(bus)
+        elif numbers[position[bus]] < 0:
+            numbers[position[bus]] = bus
+        else:
+            tables.joined_buses[int(bus)] = int(numbers[position[bus]])
+    numbers[numbers < 0] = net.bus.index.max() + 1 + np.arange(np.sum(numbers < 0))
+    tables.bus_names = {int(bus): str(name) for bus, name in net.bus.name.dropna().items()}
+    if unsupplied:
+        tables.warnings.append(
+            f"buses {listing(unsupplied)} are out of service or unsupplied, and are left out"
+        )
+    return numbers
+
+
+def _convert(original: Any, source: str) -> t.CaseTables:
+    notes = _unmodelled(original)
+    net = copy.deepcopy(original)
+    net["controller"] = net.controller.iloc[:0]
+    text = pandapower.to_json(net)
+    if not len(_live(net, "ext_grid")) and not _live(net, "gen")["slack"].any():
+        raise InputError("there is no reference bus; add an ext_grid, or set slack on a gen")
+    static, net["sgen"] = net.sgen, net.sgen.iloc[:0]
+    ppc = to_ppc(net, init="flat", mode="pf", calculate_voltage_angles=True)
+    net["sgen"] = static
+    position = net._pd2ppc_lookups["bus"]
+    bus = np.array(ppc["bus"][:, :13], dtype=float)
+    bus[:, [t.VMAX, t.VMIN]] = np.inf, 0
+    for index, row in net.bus.iterrows():
+        if (node := position[index]) < len(bus):
+            bus[node, t.VMAX] = min(bus[node, t.VMAX], _value(row, "max_vm_pu", np.inf))
+            bus[node, t.VMIN] = max(bus[node, t.VMIN], _value(row, "min_vm_pu", 0))
+    units = _units(net, position, bus)
+    branch, branch_names = _branches(net, ppc)
+    gen = np.array([unit.row for unit in units], dtype=float)
+    tables = t.CaseTables(source, float(net.sn_mva), bus, gen, branch, _gencost(net, units, notes))
+    tables.warnings, tables.branch_names, tables.pandapower_json = notes, branch_names, text
+    tables.branch_g = np.real(ppc.get("branch_g", [])).tolist()
+    tables.generator_names = [f"{unit.element} {unit.index_}" for unit in units]
+    tables.fixed_generators = [i for i, unit in enumerate(units) if unit.is_fixed]
+    numbers = _number_buses(net, position, tables)
+    for matrix, columns in ((bus, 1), (gen, 1), (branch, 2)):
+        matrix[:, :columns] = numbers[matrix[:, :columns].astype(int)]
+    return tables
+
+
+def read_net(net: Any, source: str) -> t.CaseTables:
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with located(source), warnings.catch_warnings(action="ignore"):
+            return _convert(net, source)
+    except InputError:
+        raise
+    except Exception as error:  # the converter raises many kinds for an inconsistent network
+        raise InputError(
+            f"{source}: pandapower cannot convert it ({type(error).__name__}: {error}); "
+            "pandapower.diagnostic may show why"
+        ) from None
+    finally:
+        logger.setLevel(level)

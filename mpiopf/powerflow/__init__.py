@@ -1,0 +1,1 @@
+"""Power-flow kernels that solve eight candidates at a time."""

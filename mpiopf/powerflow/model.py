@@ -1,0 +1,76 @@
+"""The in-service part of a case as the solvers see it: per unit, and renumbered once."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from mpiopf.arrays import Array
+from mpiopf.network.case import Case
+
+
+class Network:
+    """Nodes are the in-service buses in the order PQ, PV, reference; links are the branches."""
+
+    def __init__(self, case: Case) -> None:
+        buses, branches = case.buses, case.branches
+        self.case = case
+        kind = buses.is_regulated.astype(int) + buses.is_reference
+        self.bus = np.argsort(kind, kind="stable")
+        self.bus = self.bus[buses.in_service[self.bus]]  # of each node
+        self.node = np.full(len(kind), -1)  # of each bus
+        self.node[self.bus] = np.arange(len(self.bus))
+        self.size = len(self.bus)
+        self.pq_count = int(np.sum(kind[self.bus] == 0))
+        self.free_count = int(np.sum(kind[self.bus] < 2))  # nodes whose angle is unknown
+
+        self.branch = np.flatnonzero(branches.in_service)  # of each link
+        self.start = self.node[branches.from_bus[self.branch]]
+        self.end = self.node[branches.to_bus[self.branch]]
+        self.ratio = branches.ratio[self.branch]
+        self.shift = np.radians(branches.shift[self.branch])
+        self.series = 1 / (branches.r + 1j * branches.x)[self.branch]
+        # The π model behind the ideal transformer, with U = V_from / ratio:
+        #   I_from · ratio = y_self U + y_ft V_to        I_to = y_tf U + y_self V_to
+        self.y_self = self.series + (branches.g + 1j * branches.b)[self.branch] / 2
+        self.y_ft = -self.series * np.exp(1j * self.shift)
+        self.y_tf = -self.series * np.exp(-1j * self.shift)
+        self.shunt = (buses.gs + 1j * buses.bs)[self.bus] / case.base_mva
+        self.load = (buses.pd + 1j * buses.qd)[self.bus] / case.base_mva
+
+    def admittance(self, ratio: Array, shunt: Array) -> sparse.csr_array:
+        """Ybus for these link ratios and node shunts."""
+        nodes = np.arange(self.size)
+        values = [self.y_self / ratio**2, self.y_ft / ratio, self.y_tf / ratio, self.y_self, shunt]
+        rows = np.concatenate([self.start, self.start, self.end, self.end, nodes])
+        columns = np.concatenate([self.start, self.end, self.start, self.end, nodes])
+        return sparse.csr_array((np.concatenate(values), (rows, columns)), (self.size, self.size))
+
+    def flows(self, voltage: Array, ratio: Array) -> tuple[Array, Array]:
+        """The complex power entering each link at its from and its to end."""
+        inner, far = voltage[self.start] / ratio, voltage[self.end]
+        return (
+            inner * np.conj(self.y_self * inner + self.y_ft * far),
+            far * np.conj(self.y_tf * inner + self.y_self * far),
+        )
+
+    def at_nodes(self, nodes: Array, values: Array) -> Array:
+        """Sum values by node."""
+        total = np.zeros(self.size, dtype=np.result_type(values, float))
+        np.add.at(total, nodes, values)
+        return total
+
+    def laplacian(self, weight: Array) -> sparse.csc_array:
+        links = np.tile(np.arange(len(weight)), 2)
+        signs = np.repeat([1.0, -1.0], len(weight))
+        ends = np.concatenate([self.start, self.end])
+        incidence = sparse.csr_array((signs, (links, ends)), (len(weight), self.size))
+        return sparse.csc_array(incidence.T @ sparse.diags_array(weight) @ incidence)
+
+    @cached_property
+    def elimination_order(self) -> Array:
+        """The nodes of unknown angle in SuperLU's minimum-degree order."""
+        free = self.free_count
+        pattern = self.laplacian(np.ones(len(self.start)))[:free, :free] + sparse.eye_array(free)
+        return np.argsort(splu(sparse.csc_array(pattern), permc_spec="MMD_AT_PLUS_A").perm_c)

@@ -1,0 +1,167 @@
+"""Full Newton, each lane with its own Jacobian, by block LU in a fixed order.
+
+A node's unknowns are (Δθ, ΔV/V) and its equations (P, Q), so the Jacobian has one 2×2 block per
+entry of Ybus. A PV node's second equation is ΔV/V = 0.
+"""
+
+from mpiopf.arrays import Array
+from mpiopf.jit import helper
+from mpiopf.powerflow.lanes import (
+    Lanes,
+    absolute,
+    any_positive,
+    broadcast,
+    if_less,
+    load,
+    maximum,
+    minimum,
+    store,
+)
+from mpiopf.powerflow.pattern import Pattern
+from mpiopf.powerflow.state import (
+    SOLVED,
+    UNSOLVED,
+    ZERO_PIVOT,
+    Admittance,
+    State,
+    advance,
+    compute_power,
+    load_complex,
+    power_term,
+    store_complex,
+)
+
+Block = tuple[Lanes, Lanes, Lanes, Lanes]  # row by row
+
+_ITERATIONS = 15
+_SETBACKS = 2  # iterations that fail to shrink the mismatch before a lane is given up
+_SMALLEST_PIVOT = 1e-16  # determinant over stiffness²
+
+
+@helper
+def _load_block(blocks: Array, slot: int) -> Block:
+    row = 4 * slot
+    return load(blocks, row), load(blocks, row + 1), load(blocks, row + 2), load(blocks, row + 3)
+
+
+@helper
+def _store_block(blocks: Array, slot: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    store_complex(blocks, 2 * slot, a, b)
+    store_complex(blocks, 2 * slot + 1, c, d)
+
+
+@helper
+def _add_term(blocks: Array, slot: int, real: Lanes, imaginary: Lanes, has_q: bool) -> None:
+    """∂S_i/∂θ_k = −jT and ∂S_i/∂ln V_k = T."""
+    a, b, c, d = _load_block(blocks, slot)
+    if has_q:
+        c, d = c - real, d + imaginary
+    _store_block(blocks, slot, a + imaginary, b + real, c, d)
+
+
+@helper
+def _assemble(y: Admittance, state: State, pattern: Pattern, blocks: Array) -> None:
+    zero = broadcast(0.0)
+    for row in range(4 * y.free_count, len(blocks)):
+        store(blocks, row, zero)
+    for i in range(y.free_count):
+        p, q = load_complex(state.power, i)
+        if i < y.pq_count:  # the diagonal also gains jS and S
+            _store_block(blocks, i, -q, p, p, q)
+        else:
+            _store_block(blocks, i, -q, p, zero, broadcast(pattern.stiffness[i]))
+        for entry in range(y.row_start[i], y.row_start[i + 1]):
+            g, b = broadcast(y.g[entry]), broadcast(y.b[entry])
+            real, imaginary = power_term(state.voltage, i, y.column[entry], g, b)
+            _add_term(blocks, pattern.entry_slot[entry], real, imaginary, i < y.pq_count)
+    for entry in range(len(y.lane_row)):
+        node = y.lane_row[entry]
+        g, b = load_complex(state.lane_admittance, entry)
+        real, imaginary = power_term(state.voltage, node, y.lane_column[entry], g, b)
+        _add_term(blocks, pattern.lane_entry_slot[entry], real, imaginary, node < y.pq_count)
+
+
+@helper
+def _eliminate(pattern: Pattern, blocks: Array, x: Array) -> Lanes:
+    """Factorise, with the forward substitution fused in. Returns the smallest relative pivot."""
+    free = len(pattern.pivot)
+    smallest = broadcast(1.0)
+    update = 0
+    for k in range(free):
+        pivot, first, last = pattern.pivot[k], pattern.edge_start[k], pattern.edge_start[k + 1]
+        a, b, c, d = _load_block(blocks, pivot)
+        determinant = a * d - b * c
+        smallest = minimum(absolute(determinant) * pattern.stiffness[pivot] ** -2, smallest)
+        scale = 1.0 / determinant
+        a, b, c, d = d * scale, -b * scale, -c * scale, a * scale
+        p, q = load_complex(x, pivot)
+        p, q = a * p + b * q, c * p + d * q
+        store_complex(x, pivot, p, q)
+        for edge in range(first, last):  # the pivot's row, times the pivot's inverse
+            r, s, t, u = _load_block(blocks, free + 2 * edge)
+            _store_block(
+                blocks, free + 2 * edge, a * r + b * t, a * s + b * u, c * r + d * t, c * s + d * u
+            )
+        for edge in range(first, last):  # each neighbour's row, less a multiple of that row
+            a, b, c, d = _load_block(blocks, free + 2 * edge + 1)
+            v, w = load_complex(x, pattern.neighbour[edge])
+            store_complex(x, pattern.neighbour[edge], v - a * p - b * q, w - c * p - d * q)
+            for other in range(first, last):
+                r, s, t, u = _load_block(blocks, free + 2 * other)
+                slot = pattern.update_slot[update]
+                e, f, g, h = _load_block(blocks, slot)
+                e, f = e - a * r - b * t, f - a * s - b * u
+                _store_block(blocks, slot, e, f, g - c * r - d * t, h - c * s - d * u)
+                update += 1
+    return smallest
+
+
+@helper
+def _back_substitute(pattern: Pattern, blocks: Array, x: Array, state: State, active: Lanes) -> None:
+    free = len(pattern.pivot)
+    for k in range(free - 1, -1, -1):
+        angle, growth = load_complex(x, pattern.pivot[k])
+        for edge in range(pattern.edge_start[k], pattern.edge_start[k + 1]):
+            a, b, c, d = _load_block(blocks, free + 2 * edge)
+            v, w = load_complex(x, pattern.neighbour[edge])
+            angle, growth = angle - a * v - b * w, growth - c * v - d * w
+        store_complex(x, pattern.pivot[k], angle, growth)
+        advance(state.voltage, pattern.pivot[k], angle, growth, active)
+
+
+@helper
+def _mismatch(y: Admittance, state: State, x: Array) -> Lanes:
+    """Write the right-hand side into x, and return its largest entry, or NaN if any is."""
+    error = poison = broadcast(0.0)
+    for i in range(y.free_count):
+        p, q = load_complex(state.power, i)
+        scheduled_p, scheduled_q = load_complex(state.scheduled, i)
+        dp, dq = scheduled_p - p, (scheduled_q - q) * (1.0 if i < y.pq_count else 0.0)
+        store_complex(x, i, dp, dq)
+        error = maximum(error, maximum(absolute(dp), absolute(dq)))
+        poison += (dp + dq) * 0.0
+    return error + poison
+
+
+@helper
+def solve_newton(
+    y: Admittance, state: State, pattern: Pattern, blocks: Array, x: Array, tolerance: float
+) -> Lanes:
+    """Solve from the state's voltages. Returns SOLVED, UNSOLVED or ZERO_PIVOT per lane."""
+    active, outcome = broadcast(1.0), broadcast(UNSOLVED)
+    previous, setbacks = broadcast(1e100), broadcast(0.0)
+    for _ in range(_ITERATIONS):
+        compute_power(y, state)
+        error = _mismatch(y, state, x)
+        outcome = if_less(error, tolerance, SOLVED, outcome)
+        setbacks += if_less(error, previous, 0.0, 1.0)
+        active = if_less(setbacks, _SETBACKS, active * outcome, 0.0)
+        if not any_positive(active):
+            break
+        previous = error
+        _assemble(y, state, pattern, blocks)
+        broken = if_less(_eliminate(pattern, blocks, x), _SMALLEST_PIVOT, active, 0.0)
+        outcome = if_less(0.0, broken, ZERO_PIVOT, outcome)
+        active -= broken
+        _back_substitute(pattern, blocks, x, state, active)
+    return outcome

@@ -1,0 +1,67 @@
+"""The symbolic half of the block LU: where the Jacobian's blocks and their fill are kept."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, floats, indices
+from mpiopf.powerflow.model import Network
+from mpiopf.powerflow.state import Admittance
+
+
+class Pattern(NamedTuple):
+    """Slots of 2×2 blocks. With n free nodes, slot i < n is the diagonal block of node i.
+
+    Eliminating `pivot[k]` touches its edges, from `edge_start[k]`. Edge e leads to the node
+    `neighbour[e]`; its block in the pivot's row is slot n + 2e, and in the pivot's column slot
+    n + 2e + 1. The last slot takes the entries of reference nodes, and is never read.
+    """
+
+    slot_count: int
+    pivot: Array
+    edge_start: Array
+    neighbour: Array
+    update_slot: Array  # per pivot, for each ordered pair of its neighbours
+    entry_slot: Array  # of each common entry of Ybus
+    lane_entry_slot: Array
+    stiffness: Array  # Σ |Y_ik| per node: the scale by which a pivot counts as zero
+
+
+def analyse(network: Network, y: Admittance) -> Pattern:
+    free = network.free_count
+    adjacent: list[set[int]] = [set() for _ in range(free)]
+    for i, k in zip(network.start.tolist(), network.end.tolist(), strict=True):
+        if i < free and k < free:
+            adjacent[i].add(k)
+            adjacent[k].add(i)
+
+    order = network.elimination_order.tolist()
+    slot = {(i, i): i for i in range(free)}
+    neighbours = []
+    for pivot in order:
+        remaining = sorted(adjacent[pivot])
+        neighbours.append(remaining)
+        for i in remaining:
+            adjacent[i].update(remaining)
+            adjacent[i] -= {i, pivot}
+            slot[pivot, i] = len(slot)
+            slot[i, pivot] = len(slot)
+
+    def slots(rows: Array, columns: Array) -> Array:
+        pairs = zip(rows.tolist(), columns.tolist(), strict=True)
+        return indices([slot.get(pair, len(slot)) for pair in pairs])
+
+    rows = np.repeat(np.arange(network.size), np.diff(y.row_start))
+    strength = np.abs(network.series)
+    return Pattern(
+        slot_count=len(slot) + 1,
+        pivot=indices(order),
+        edge_start=indices(np.cumsum([0, *map(len, neighbours)])),
+        neighbour=indices([i for nodes in neighbours for i in nodes]),
+        update_slot=indices([slot[i, j] for nodes in neighbours for i in nodes for j in nodes]),
+        entry_slot=slots(rows, y.column),
+        lane_entry_slot=slots(y.lane_row, y.lane_column),
+        stiffness=floats(
+            network.at_nodes(network.start, strength) + network.at_nodes(network.end, strength)
+        ),
+    )

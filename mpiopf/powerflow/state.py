@@ -1,0 +1,111 @@
+"""What the AC kernels share: Ybus, the lanes' work arrays, node powers and the voltage update."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, floats, indices
+from mpiopf.jit import helper
+from mpiopf.powerflow.lanes import Lanes, broadcast, if_less, lane_array, load, store
+from mpiopf.powerflow.model import Network
+
+# How a lane's solve ended.
+SOLVED, UNSOLVED, ZERO_PIVOT = 0.0, 1.0, 2.0
+
+
+class Admittance(NamedTuple):
+    """Ybus: a sparse part common to all lanes, plus entries whose values each lane sets."""
+
+    pq_count: int
+    free_count: int
+    row_start: Array
+    column: Array
+    g: Array
+    b: Array
+    lane_row: Array
+    lane_column: Array
+
+
+class State(NamedTuple):
+    """Rows 2i and 2i + 1 of each array hold the real and the imaginary part of item i."""
+
+    voltage: Array
+    scheduled: Array  # power, per node
+    power: Array  # that the voltages give
+    lane_admittance: Array
+
+
+def lane_admittance(
+    network: Network, ratio: Array, shunt: Array, lane_row: Array, lane_column: Array
+) -> Admittance:
+    matrix = network.admittance(ratio, shunt)
+    return Admittance(
+        network.pq_count,
+        network.free_count,
+        indices(matrix.indptr),
+        indices(matrix.indices),
+        floats(np.real(matrix.data)),
+        floats(np.imag(matrix.data)),
+        indices(lane_row),
+        indices(lane_column),
+    )
+
+
+def new_state(y: Admittance) -> State:
+    rows = 2 * (len(y.row_start) - 1)
+    return State(*(lane_array(n) for n in (rows, rows, rows, 2 * len(y.lane_row))))
+
+
+@helper
+def load_complex(array: Array, item: int) -> tuple[Lanes, Lanes]:
+    return load(array, 2 * item), load(array, 2 * item + 1)
+
+
+@helper
+def store_complex(array: Array, item: int, real: Lanes, imaginary: Lanes) -> None:
+    store(array, 2 * item, real)
+    store(array, 2 * item + 1, imaginary)
+
+
+@helper
+def power_term(voltage: Array, i: int, k: int, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """T = V_i conj(Y_ik V_k), the share of entry (i, k) in the power of node i."""
+    e, f = load_complex(voltage, k)
+    real, imaginary = g * e - b * f, g * f + b * e
+    e, f = load_complex(voltage, i)
+    return e * real + f * imaginary, f * real - e * imaginary
+
+
+@helper
+def compute_power(y: Admittance, state: State) -> None:
+    """S = V conj(Y V)."""
+    for i in range(len(y.row_start) - 1):
+        # Four sums, not two, so that each entry's four products can overlap.
+        ge = bf = gf = be = broadcast(0.0)
+        for entry in range(y.row_start[i], y.row_start[i + 1]):
+            e, f = load_complex(state.voltage, y.column[entry])
+            g, b = y.g[entry], y.b[entry]
+            ge, bf, gf, be = ge + g * e, bf + b * f, gf + g * f, be + b * e
+        real, imaginary = ge - bf, gf + be
+        e, f = load_complex(state.voltage, i)
+        store_complex(state.power, i, e * real + f * imaginary, f * real - e * imaginary)
+    for entry in range(len(y.lane_row)):
+        node = y.lane_row[entry]
+        lane_g, lane_b = load_complex(state.lane_admittance, entry)
+        dp, dq = power_term(state.voltage, node, y.lane_column[entry], lane_g, lane_b)
+        p, q = load_complex(state.power, node)
+        store_complex(state.power, node, p + dp, q + dq)
+
+
+@helper
+def advance(voltage: Array, node: int, angle: Lanes, growth: Lanes, active: Lanes) -> None:
+    """V ← V (1 + ΔV/V)(1 + jh)/(1 − jh) in the active lanes, with h ≈ tan(Δθ/2).
+
+    The quotient has modulus 1 for any h, so a held magnitude stays held, with no trigonometry.
+    """
+    h = angle * (0.5 + angle * angle * (1 / 24))
+    factor = (1.0 + growth) / (1.0 + h * h)
+    c, s = factor * (1.0 - h * h), factor * (h + h)
+    e, f = load_complex(voltage, node)
+    real, imaginary = e * c - f * s, e * s + f * c
+    store_complex(voltage, node, if_less(0.0, active, real, e), if_less(0.0, active, imaginary, f))

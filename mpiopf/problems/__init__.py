@@ -1,0 +1,1 @@
+"""Candidates in, objective and violation out."""

@@ -1,0 +1,54 @@
+"""The kinds of problem, and how a table of keys becomes a scenario."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from mpiopf.errors import InputError, located, suggestion
+from mpiopf.inputs.schema import lower_keys, validate
+from mpiopf.problems.base import Scenario, Sources
+from mpiopf.problems.settings import Plant
+
+KINDS = {
+    "ac-opf": "ac_opf.AcScenario",
+    "dc-opf": "dc_opf.DcScenario",
+    "chp": "chp.ChpScenario",
+    "function": "function.FunctionScenario",
+}
+
+
+def _choose_plants(choice: Any, defined: Mapping[str, Any]) -> dict[str, Plant]:
+    """`choice` lists names, or maps names to the keys that differ from their definition."""
+    if isinstance(choice, list | tuple) and all(isinstance(name, str) for name in choice):
+        for name in choice:
+            if name.lower() not in defined:
+                raise InputError(f"plants: unknown plant {name!r}; {suggestion(name, defined)}")
+        choice = {name: {} for name in choice}
+    if not isinstance(choice, Mapping) or not all(isinstance(v, Mapping) for v in choice.values()):
+        raise InputError(f'plants: found {choice!r}; list names, such as ["pv"]')
+    plants = {}
+    for name, keys in lower_keys(choice).items():
+        with located(f"plant {name!r}"):
+            keys = lower_keys(keys)
+            inherited = lower_keys(defined.get(name, {}))
+            if keys.keys() & {"bus", "buses"}:
+                inherited = {k: v for k, v in inherited.items() if k not in ("bus", "buses")}
+            plants[name] = validate(Plant, inherited | keys)
+    return plants
+
+
+def make_scenario(keys: Mapping[str, Any], plants: Mapping[str, Any], sources: Sources) -> Scenario:
+    keys = lower_keys(keys)
+    chosen = _choose_plants(keys.pop("plants", list(plants)), plants)
+    kind = keys.setdefault("kind", "ac-opf")
+    if isinstance(kind, str) and ":" in kind:
+        ours = {key: keys.pop(key) for key in ("kind", "penalty") if key in keys}
+        keys, where = ours | {"parameters": keys}, "custom.CustomScenario"
+    elif str(kind).lower() in KINDS:
+        keys["kind"] = kind.lower()
+        where = KINDS[keys["kind"]]
+    else:
+        raise InputError(f"kind: unknown kind {kind!r}; {suggestion(kind, KINDS)}")
+    module, name = where.split(".")
+    scenario_type = getattr(import_module(f"mpiopf.problems.{module}"), name)
+    return scenario_type(validate(scenario_type.Settings, keys), chosen, sources)

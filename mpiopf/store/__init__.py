@@ -1,0 +1,1 @@
+"""Checkpoints and results. The only package that knows HDF5."""
