@@ -1,0 +1,168 @@
+"""The ask/tell interface, and what the built-in methods share.
+
+A method draws its random numbers from NumPy in bulk and hands them to a compiled step, so a step
+is a pure function of the population and the draws. All that a method keeps in arrays and numbers
+is its state, which a checkpoint stores between `tell` and the next `ask`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from mpiopf.arrays import Array
+from mpiopf.inputs.schema import Settings
+from mpiopf.jit import helper, kernel
+
+Population = Annotated[int, Field(ge=4)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Coefficient = Annotated[float, Field(ge=0, le=1000)]
+
+_WORST = 1e100  # stands in for an infinite fitness, so that sums and differences stay finite
+# Mantegna's σ for a Lévy exponent of 1.5.
+_LEVY_SIGMA = (math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25)) ** (2 / 3)
+
+
+class Budget(NamedTuple):
+    evaluations: int
+    iterations: int | None = None  # where the job states it so
+
+
+class AskTell(Protocol):
+    def ask(self) -> Array:
+        """The next candidates, one per row. None at all ends the run."""
+
+    def tell(self, fitness: Array) -> None: ...
+
+    def get_state(self) -> dict[str, Any] | None:
+        """Arrays and numbers by name; None if the run cannot be resumed."""
+
+    def set_state(self, state: dict[str, Any]) -> None: ...
+
+
+class Sized(Settings):
+    population: Population = 30
+
+    def size(self, dimension: int) -> int:
+        return self.population
+
+
+class Optimizer(ABC):
+    Parameters: ClassVar[type[Sized]] = Sized
+
+    def __init__(
+        self, lower: Array, upper: Array, budget: Budget, rng: np.random.Generator, parameters: Any
+    ) -> None:
+        self.lower, self.upper, self.rng, self.parameters = lower, upper, rng, parameters
+        self.budget = budget
+        self.n, self.d = parameters.size(len(lower)), len(lower)
+        start, each = self.cost(self.n, parameters)
+        self.iterations = max(-((start - budget.evaluations) // each), 1)  # T
+        self.t = 0  # iterations completed
+        self.stage = 0  # within an iteration that has several batches
+        self.used = 0
+        self.x, self.fitness = np.empty((0, self.d)), np.empty(0)
+        self.trial = np.empty((0, self.d))
+        self.best, self.best_fitness = lower.copy(), math.inf
+
+    @staticmethod
+    def cost(n: int, parameters: Any) -> tuple[int, int]:
+        """Evaluations before the first iteration, and in each."""
+        return 0, n
+
+    def uniform(self, count: int) -> Array:
+        return self.lower + self.rng.random((count, self.d)) * (self.upper - self.lower)
+
+    def first_batch(self) -> Array:
+        return self.uniform(self.n)
+
+    def begin(self) -> None:  # noqa: B027
+        """Called once `x` and `fitness` hold the first batch."""
+
+    @abstractmethod
+    def propose(self) -> Array: ...
+
+    def accept(self, fitness: Array) -> None:
+        """Take the fitness of `trial`. By default the moves are always kept."""
+        self.x, self.fitness = self.trial, fitness
+        self.t += 1
+
+    def ask(self) -> Array:
+        self.trial = self.propose() if self.used else self.first_batch()
+        return self.trial
+
+    def tell(self, fitness: Array) -> None:
+        bounded = np.empty(len(fitness))
+        self.best_fitness = _note_best(self.trial, fitness, bounded, self.best, self.best_fitness)
+        is_first, self.used = not self.used, self.used + len(fitness)
+        if is_first:
+            self.x, self.fitness = self.trial, bounded
+            self.begin()
+        else:
+            self.accept(bounded)
+
+    def get_state(self) -> dict[str, Any] | None:
+        kinds = np.ndarray | int | float
+        return {name: value for name, value in vars(self).items() if isinstance(value, kinds)}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+
+@helper
+def copy_row(source: Array, target: Array) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
+@kernel
+def _note_best(trial: Array, fitness: Array, bounded: Array, best: Array, lowest: float) -> float:
+    for i in range(len(fitness)):
+        bounded[i] = max(min(fitness[i], _WORST), -_WORST)
+        if bounded[i] < lowest:
+            lowest = bounded[i]
+            copy_row(trial[i], best)
+    return lowest
+
+
+@kernel
+def keep_better(x: Array, fitness: Array, trial: Array, new: Array, or_equal: bool) -> None:
+    for i in range(len(x)):
+        if new[i] < fitness[i] or (or_equal and new[i] == fitness[i]):
+            fitness[i] = new[i]
+            copy_row(trial[i], x[i])
+
+
+@helper
+def clip(value: float, lower: float, upper: float) -> float:
+    return min(max(value, lower), upper)
+
+
+@helper
+def redraw(value: float, lower: float, upper: float, draw: float) -> float:
+    """The value if it is within the bounds, else a uniform one."""
+    return value if lower <= value <= upper else min(lower + draw * (upper - lower), upper)
+
+
+@helper
+def other_than(i: int, count: int, draw: float) -> int:
+    """A uniform index below `count` that is not i."""
+    other = int(draw * (count - 1))
+    return other + (other >= i)
+
+
+@helper
+def column_means(x: Array, mean: Array) -> None:
+    for j in range(len(mean)):
+        mean[j] = 0.0
+    for i in range(len(x)):
+        for j in range(len(mean)):
+            mean[j] += x[i, j] / len(x)
+
+
+def levy(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    """Mantegna's Lévy steps with exponent 1.5: σ u / |v|^(2/3), u and v standard normal."""
+    u, v = rng.standard_normal((2, *shape))
+    return _LEVY_SIGMA * u / np.cbrt(v * v + 1e-300)

@@ -1,0 +1,90 @@
+"""A user's own optimizer, checked at the boundary."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from mpiopf.algorithms.base import Budget
+from mpiopf.arrays import Array, floats
+from mpiopf.errors import InputError, suggestion
+from mpiopf.inputs.plugins import Plugin
+
+_GIVEN = ("lower", "upper", "evaluations", "rng")
+
+
+def check_class(plugin: Plugin, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Refuse a class that cannot be driven. Returns the parameters as its constructor spells them."""
+    own = plugin.load()
+    for name in ("ask", "tell"):
+        if not callable(getattr(own, name, None)):
+            raise InputError(f"{plugin.reference} has no method `{name}`; add it")
+    if hasattr(own, "get_state") != hasattr(own, "set_state"):
+        raise InputError(f"{plugin.reference} needs both get_state and set_state, or neither")
+    signature = inspect.signature(own)
+    known = {name.lower(): name for name in list(signature.parameters)[len(_GIVEN) :]}
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+    for name in parameters:
+        if name.lower() not in known and not takes_any:
+            raise InputError(f"unknown key {name!r}; {suggestion(name, known.values())}")
+    parameters = {name if name in known.values() else known.get(name.lower(), name): value for name, value in parameters.items()}
+    try:
+        signature.bind(*_GIVEN, **parameters)
+    except TypeError as error:
+        raise InputError(
+            f"{plugin.reference}: {error}; its constructor takes ({', '.join(_GIVEN)}) and then "
+            "the keys of its table"
+        ) from None
+    return parameters
+
+
+class OwnOptimizer:
+    def __init__(
+        self,
+        plugin: Plugin,
+        lower: Array,
+        upper: Array,
+        budget: Budget,
+        rng: np.random.Generator,
+        parameters: dict[str, Any],
+    ) -> None:
+        self._name, self._lower, self._upper = plugin.reference, lower, upper
+        self._own = plugin.load()(lower.copy(), upper.copy(), budget.evaluations, rng, **parameters)
+
+    def ask(self) -> Array:
+        asked = self._own.ask()
+        try:
+            candidates = floats(asked)
+        except (TypeError, ValueError):
+            raise InputError(f"{self._name}: ask() gave no matrix of numbers; return one") from None
+        if candidates.shape[1:] != self._lower.shape or not len(candidates):
+            raise InputError(
+                f"{self._name}: ask() gave the shape {candidates.shape}; return one or more rows "
+                f"of {len(self._lower)} numbers"
+            )
+        slack = 1e-12 * (np.abs(self._lower) + np.abs(self._upper))  # rounding is no mistake
+        inside = (candidates >= self._lower - slack) & (candidates <= self._upper + slack)
+        for i, j in np.argwhere(~inside)[:1] if not inside.all() else ():
+            raise InputError(
+                f"{self._name}: ask() gave {candidates[i, j]:g} in row {i}, column {j}, which is "
+                f"NaN or outside the bounds [{self._lower[j]:g}, {self._upper[j]:g}]; clip it"
+            )
+        return candidates
+
+    def tell(self, fitness: Array) -> None:
+        self._own.tell(fitness.copy())
+
+    def get_state(self) -> dict[str, Any] | None:
+        if not hasattr(self._own, "get_state"):
+            return None
+        state = dict(self._own.get_state())
+        for name, value in state.items():
+            if not str(name).isidentifier() or np.asarray(value).dtype.kind not in "biuf":
+                raise InputError(
+                    f"{self._name}: get_state() gave {name!r}, which cannot be stored; return "
+                    "arrays and numbers under plain names"
+                )
+        return state
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._own.set_state(state)

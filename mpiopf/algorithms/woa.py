@@ -1,0 +1,48 @@
+"""Whale optimization. Mirjalili and Lewis 2016.
+
+population  whales
+spiral      the constant b of the logarithmic spiral
+
+Follows the authors' program: whales move in place, an exploring whale draws a new partner for
+every variable, and l lies in [−1 − t/T, 1].
+"""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from mpiopf.algorithms.base import Optimizer, Sized, clip
+from mpiopf.arrays import Array
+from mpiopf.jit import kernel
+
+
+@kernel
+def _swim(
+    x: Array, best: Array, progress: float, spiral: float, lower: Array, upper: Array, draws: Array
+) -> None:
+    """Draws: A, C, l, the branch, then a partner per variable."""
+    for i in range(len(x)):
+        reach, weight = (2 - 2 * progress) * (2 * draws[i, 0] - 1), 2 * draws[i, 1]
+        turn = 1 - (2 + progress) * draws[i, 2]
+        coil = math.exp(spiral * turn) * math.cos(2 * math.pi * turn)
+        for j in range(len(best)):
+            if draws[i, 3] >= 0.5:
+                x[i, j] = best[j] + coil * abs(best[j] - x[i, j])
+            else:
+                prey = x[int(draws[i, 4 + j] * len(x)), j] if abs(reach) >= 1 else best[j]
+                x[i, j] = prey - reach * abs(weight * prey - x[i, j])
+    for i in range(len(x)):
+        for j in range(len(best)):
+            x[i, j] = clip(x[i, j], lower[j], upper[j])
+
+
+class Whale(Optimizer):
+    class Parameters(Sized):
+        spiral: Annotated[float, Field(ge=0, le=10)] = 1.0
+
+    def propose(self) -> Array:
+        trial, draws = self.x.copy(), self.rng.random((self.n, 4 + self.d))
+        progress = self.t / self.iterations
+        _swim(trial, self.best, progress, self.parameters.spiral, self.lower, self.upper, draws)
+        return trial
