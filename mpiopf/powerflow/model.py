@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from mpiopf.arrays import Array
@@ -54,6 +55,17 @@ class Network:
             inner * np.conj(self.y_self * inner + self.y_ft * far),
             far * np.conj(self.y_tf * inner + self.y_self * far),
         )
+
+    def angles(self, voltage: Array) -> Array:
+        """In radians, followed along the branches from the references, so without jumps of 2π."""
+        angle = np.angle(voltage)
+        angle[self.free_count :] = np.radians(self.case.buses.va[self.bus[self.free_count :]])
+        links = sparse.csr_array((np.ones(len(self.start)), (self.start, self.end)), (self.size,) * 2)
+        references = np.arange(self.free_count, self.size)
+        depth, parent, _ = dijkstra(links, False, references, True, True, min_only=True)
+        for node in np.argsort(depth)[len(references) :]:
+            angle[node] = angle[parent[node]] + np.angle(voltage[node] / voltage[parent[node]])
+        return angle
 
     def at_nodes(self, nodes: Array, values: Array) -> Array:
         """Sum values by node."""

@@ -123,13 +123,14 @@ def layout_of(scenario: "AcScenario") -> Layout:
     return Layout(y, pattern, wiring, _limits(scenario), new_state(y), Work(*map(lane_array, sizes)))
 
 
-def _costs(problem: "AcProblem") -> CostTerms:
-    scenario = problem.scenario
+@lru_cache(maxsize=4)
+def variable_costs(scenario: "AcScenario") -> CostTerms:
+    """All costs but those of plants that are not controls, which change by the hour."""
     case, controls, network = scenario.case, scenario.controls, scenario.network
     units = case.generators
     off = np.where(units.in_service, 0, np.nan)
     plant_rows = controls.rows("plant", len(scenario.plants))
-    priced = [(prices(scenario.plant_prices), plant_rows, problem.available)]
+    priced = [(prices(scenario.plant_prices), plant_rows, np.zeros(len(plant_rows)))]
     if case.p_costs:
         rows = controls.rows("p", len(off))
         rows[scenario.slack_units] = len(controls) + np.arange(len(scenario.slack_units))
@@ -161,4 +162,7 @@ def _box(problem: "AcProblem") -> Box:
 
 def point_of(problem: "AcProblem", start: Array, base_loss: float) -> Point:
     scheduled, voltage = (floats(values.view(float)) for values in (problem.fixed_power, start))
-    return Point(scheduled, voltage, base_loss, _costs(problem), _box(problem))
+    scenario, costs = problem.scenario, variable_costs(problem.scenario)
+    is_fixed = scenario.controls.rows("plant", len(scenario.plants)) < 0
+    constant = costs.constant + float(np.sum(scenario.plant_prices * problem.available * is_fixed))
+    return Point(scheduled, voltage, base_loss, costs._replace(constant=constant), _box(problem))

@@ -53,6 +53,7 @@ class AcScenario(GridScenario):
         if any(plant.is_uncertain for plant in plants.values()):
             self.sampler = Sampler(settings.samples, plants, sources)
             self.data_hashes |= self.sampler.data_hashes
+            self.rows_per_candidate = settings.samples.keep
 
     def _choose_controls(self) -> list[Control]:
         case, units, chosen = self.case, self.case.generators, self.settings.controls

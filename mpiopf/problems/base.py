@@ -134,6 +134,7 @@ class Scenario(ABC):
     """What a scenario's hours have in common. It is sent to every rank, so it must pickle."""
 
     Settings: ClassVar[type[ProblemSettings]]
+    rows_per_candidate = 1  # power flows, for a problem with samples
 
     def __init__(self, settings: Any, plants: dict[str, Plant], sources: Sources) -> None:
         self.settings = settings
@@ -147,6 +148,12 @@ class Scenario(ABC):
     def check(self, hour: Hour) -> None:  # noqa: B027
         """Refuse an hour that is known to be impossible."""
 
+    def definition(self) -> dict[str, Any]:
+        """All that decides its results. Defaults are left out, so that new keys change nothing."""
+        keys = self.settings.model_dump(exclude_defaults=True, exclude={"case", "losses"})
+        plants = {name: p.model_dump(exclude_defaults=True) for name, p in self.plants.items()}
+        return {**keys, "plants": plants, "data": self.data_hashes}
+
     def describe(self) -> dict[str, Any]:
         """What a report needs beside the results, as JSON values."""
         return {"unit": ""}
@@ -154,6 +161,14 @@ class Scenario(ABC):
     def shared_data(self) -> dict[str, Any]:
         """Large descriptions by hash, stored once for all scenarios."""
         return {}
+
+    def refuse_missing_profiles(self, hour: Hour) -> None:
+        for name, plant in self.plants.items():
+            if isinstance(plant.profile, str) and plant.profile not in hour.values:
+                raise InputError(
+                    f"plant {name!r}: its profile {plant.profile!r} is a column of the hours table, "
+                    "and there is none; add [hours], or give a share from 0 to 1"
+                )
 
     def refuse_plant_keys(self, keys: Iterable[str]) -> None:
         for name, plant in self.plants.items():

@@ -159,17 +159,27 @@ class ChpProblem(Problem):
         return scores
 
     def outputs(self, x: Array) -> tuple[Array, Array]:
-        """P and H of every unit, as the candidate states them."""
+        """P and H of every unit, from a vector in the order of the controls."""
         p, h = np.append(x, 0.0)[self._arrays.rows].T
         return p, h
 
-    def candidate(self, p: Array, h: Array) -> Array:
+    def dispatch(self, p: Array, h: Array) -> Array:
         return np.r_[p[self.fleet.power_units], h[self.fleet.heat_units]]
 
     def decode(self, x: Array) -> Array:
         """The balanced dispatch that the candidate stands for."""
         self.score(floats([x]))
         return self._work.values[:-1, 0].copy()
+
+    def encode(self, dispatch: Array) -> Array:
+        """A candidate that stands for this dispatch, or for a feasible one near it."""
+        p, h = self.outputs(dispatch)
+        for i, unit in enumerate(self.fleet.units):
+            if unit.region and self.scenario.settings.constraints == "repair":
+                low, high = power_range(unit.slabs, h[i])
+                position = (p[i] - low) / (high - low) if high > low else 0.0
+                p[i] = unit.p_min + position * (unit.p_max - unit.p_min)
+        return np.clip(self.dispatch(p, h), self.lower, self.upper)
 
     def solution(self, x: Array) -> Solution:
         return self.as_stated(self.decode(x))

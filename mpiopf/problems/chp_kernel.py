@@ -142,8 +142,13 @@ def evaluate(
         heat_gap = _balance(work, fleet.power_count, count, heat_demand, fleet.losses[:0])
         for unit in range(len(fleet.cogeneration) if repair else 0):
             low, high = _slice(fleet, unit, values)
-            store(work.floor, fleet.cogeneration[unit, 0], low)
-            store(work.ceiling, fleet.cogeneration[unit, 0], high)
+            row = fleet.cogeneration[unit, 0]
+            # Its place in the unit's whole range is its place in the slice, so none is wasted.
+            width = fleet.upper[row] - fleet.lower[row] + _TINY
+            position = (load(values, row) - fleet.lower[row]) / width
+            store(values, row, low + position * (high - low))
+            store(work.floor, row, low)
+            store(work.ceiling, row, high)
         power_gap = _balance(work, 0, fleet.power_count, power_demand, fleet.losses)
         violation = heat_gap + power_gap
         penalty = weights[2] * violation + weights[3] * (heat_gap * heat_gap + power_gap * power_gap)

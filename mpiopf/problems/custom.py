@@ -15,7 +15,7 @@ _PENALTY_WEIGHT = 1e6
 
 
 class CustomSettings(ProblemSettings):
-    parameters: dict[str, Any] = {}  # noqa: RUF012
+    parameters: dict[str, Any] = {}
 
 
 class CustomScenario(Scenario):

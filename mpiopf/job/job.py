@@ -1,0 +1,228 @@
+"""A job, read and checked in full: its scenarios, hours and algorithms."""
+
+import platform
+from collections import Counter
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import mpiopf
+from mpiopf.errors import InputError, located, suggestion
+from mpiopf.inputs import limits
+from mpiopf.inputs.schema import lower_keys, validate
+from mpiopf.job.algorithms import POLISHED, Algorithm, read_algorithm
+from mpiopf.job.hours import read_hours
+from mpiopf.job.schema import JobFile, ReferenceSettings
+from mpiopf.job.source import JobSource, read_source
+from mpiopf.problems.base import Hour, Scenario, Sources
+from mpiopf.problems.grid import GridScenario
+from mpiopf.problems.registry import make_scenario
+from mpiopf.problems.settings import Plant
+
+_RECORDED_PACKAGES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "cma", "casadi", "clarabel", "highspy")
+
+
+def _versions() -> dict[str, str]:
+    versions = {"mpiopf": mpiopf.__version__, "python": platform.python_version()}
+    for package in _RECORDED_PACKAGES:
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+def _check_label(label: str) -> None:
+    if not label.strip() or not label.isprintable():
+        raise InputError(f"the label {label!r} is empty or holds a control character; rename it")
+
+
+class Job:
+    def __init__(self, source: JobSource) -> None:
+        self.source = source
+        self.file = file = validate(JobFile, source.table)
+        self.name = file.name or source.name
+        self.reference = ReferenceSettings() if file.reference is True else file.reference or None
+        self.sited: dict[str, int | str] = {}  # the plants whose sweep is over, and their buses
+        self.scenarios: dict[str, Scenario] = {}
+        self._sites: dict[str, dict[str, Any]] = {}
+        self._descriptions: dict[str, dict[str, Any]] = {}
+        self._sources = Sources(source.folder, file.seed)
+        self._plants = lower_keys(file.plants)
+        self.algorithms = self._read_algorithms()
+        self.hours = self._read_hours()
+        if file.siting:
+            self._start_siting()
+        else:
+            self._refuse_huge_grid(len(file.scenarios) or 1)
+            for name, overrides in (file.scenarios or {"base": {}}).items():
+                self._add(name, overrides, f"[scenarios.{name}]" if file.scenarios else "[problem]")
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(w for s in self.scenarios.values() for w in s.warnings))
+
+    @property
+    def labels(self) -> dict[str, Algorithm]:
+        """The grid's algorithms: a polished one appears before and after."""
+        return {
+            algorithm.label + suffix: algorithm
+            for algorithm in self.algorithms
+            for suffix in (("", POLISHED) if algorithm.effort.polish else ("",))
+        }
+
+    def _read_algorithms(self) -> list[Algorithm]:
+        if self.file.evaluations and self.file.iterations:
+            raise InputError("both evaluations and iterations are given; keep one")
+        algorithms = []
+        for label, table in self.file.algorithms.items():
+            with located(f"[algorithms.{label}]"):
+                _check_label(label)
+                if label.endswith(POLISHED):
+                    raise InputError(f"labels ending in {POLISHED} mark polished results; rename it")
+                algorithms += read_algorithm(label, table, self.file, self.source.folder)
+        for label, count in Counter(algorithm.label for algorithm in algorithms).most_common(1):
+            if count > 1:
+                raise InputError(f"the algorithm {label!r} appears twice; remove one")
+        return algorithms
+
+    def _read_hours(self) -> list[Hour]:
+        profiles = []
+        for name, keys in self._plants.items():
+            with located(f"[plants.{name}]"):
+                profiles.append(validate(Plant, keys).profile)
+        for table in (self.file.problem, *self.file.scenarios.values()):
+            if isinstance(changed := lower_keys(table).get("plants"), Mapping):
+                tables = (keys for keys in changed.values() if isinstance(keys, Mapping))
+                profiles += [lower_keys(keys).get("profile", 1.0) for keys in tables]
+        columns = [profile.lower() for profile in profiles if isinstance(profile, str)]
+        if not self.file.hours:
+            return [Hour()]
+        with located("[hours]"):
+            return read_hours(self.file.hours, columns, self.source.folder)
+
+    def _refuse_huge_grid(self, scenarios: int) -> None:
+        runs = scenarios * len(self.hours) * max(len(self.labels), 1) * self.file.repeats
+        limits.refuse_above(limits.RUNS, runs, "runs", "split the study into several jobs")
+
+    def _scenario(self, overrides: Mapping[str, Any]) -> Scenario:
+        keys = lower_keys(self.file.problem) | lower_keys(overrides)
+        scenario = make_scenario(keys, self._plants, self._sources)
+        scenario.refuse_missing_profiles(self.hours[0])
+        return scenario
+
+    def _fault_of_problem(self, error: InputError) -> bool:
+        try:
+            self._scenario({})
+        except InputError as own:
+            return str(own) == str(error)
+        return False
+
+    def _add(self, name: str, overrides: Mapping[str, Any], place: str) -> None:
+        try:
+            _check_label(name)
+            scenario = self._scenario(overrides)
+        except InputError as error:
+            place = "[problem]" if self._fault_of_problem(error) else place
+            raise InputError(f"{place}: {error}") from None
+        for hour in self.hours:
+            with located(f"{place}, hour {hour.number}" if self.file.hours else place):
+                scenario.check(hour)
+        with located(place):
+            names = scenario.at(self.hours[0]).names
+        for algorithm in self.algorithms:
+            with located(f"[algorithms.{algorithm.table}]"):
+                cells = algorithm.population(len(names)) * len(names) * scenario.rows_per_candidate
+                what = "values (population × variables)"
+                limits.refuse_above(limits.POPULATION_CELLS, cells, what, "lower the population")
+        self.scenarios[name] = scenario
+        self._descriptions[name] = {"controls": names, **scenario.describe()}
+
+    def _start_siting(self) -> None:
+        siting = self.file.siting
+        assert siting
+        with located("[siting]"):
+            if self.file.scenarios:
+                raise InputError("a siting study makes its own scenarios; remove [scenarios]")
+            for plant in siting.plants:
+                if plant not in self._plants:
+                    raise InputError(f"unknown plant {plant!r}; {suggestion(plant, self._plants)}")
+            if len(set(siting.plants)) < len(siting.plants):
+                raise InputError("a plant is listed twice; list each once")
+        with located("[problem]"):
+            bare = self._scenario({"plants": []})
+        with located("[siting]"):
+            if not isinstance(bare, GridScenario):
+                raise InputError("only an ac-opf or a dc-opf has buses to sweep; remove this table")
+            buses = bare.case.buses
+            ordinary = buses.number[buses.in_service & ~buses.is_reference].tolist()
+            self._candidates = list(dict.fromkeys(siting.buses or ordinary))
+            self._refuse_huge_grid(len(self._candidates) * len(siting.plants))
+            self._scenario(self._placed(dict.fromkeys(siting.plants, self._candidates[0])))
+        self._sweep_next()
+
+    def _placed(self, buses: Mapping[str, int | str]) -> dict[str, Any]:
+        """Overrides with these plants at these buses, beside those that are not being sited."""
+        assert self.file.siting
+        active = lower_keys(self.file.problem).get("plants", list(self._plants))
+        tables = lower_keys(active if isinstance(active, Mapping) else {name: {} for name in active})
+        others = {name: keys for name, keys in tables.items() if name not in self.file.siting.plants}
+        return {"plants": others | {n: {**tables.get(n, {}), "bus": bus} for n, bus in buses.items()}}
+
+    @property
+    def sweeping(self) -> str | None:
+        """The plant whose buses the newest scenarios try."""
+        return self.file.siting.plants[len(self.sited)] if self.file.siting else None
+
+    @property
+    def has_next_sweep(self) -> bool:
+        return bool(self.file.siting and len(self.sited) + 1 < len(self.file.siting.plants))
+
+    def _sweep_next(self) -> None:
+        for bus in self._candidates:
+            buses = {**self.sited, str(self.sweeping): bus}
+            name = "+".join(f"{plant}@{site}" for plant, site in buses.items())
+            self._add(name, self._placed(buses), "[siting]")
+            self._sites[name] = {"site": {"plant": self.sweeping, "bus": bus}}
+
+    def settle(self, bus: int | str) -> None:
+        """Fix the plant being swept at its best bus, and add the next plant's scenarios."""
+        self.sited[str(self.sweeping)] = bus
+        self._sweep_next()
+
+    def study(self) -> dict[str, Any]:
+        """The description that is stored with the results."""
+        scenarios = {
+            name: {
+                "definition": scenario.definition(),
+                "kind": scenario.settings.kind,
+                "plants": list(scenario.plants),
+                **self._descriptions[name],
+                **self._sites.get(name, {}),
+            }
+            for name, scenario in self.scenarios.items()
+        }
+        one_per_data = {str(s.data_hashes.get("case")): s for s in self.scenarios.values()}
+        return {
+            "name": self.name,
+            "job": self.source.text,
+            "seed": self.file.seed,
+            "repeats": self.file.repeats,
+            "reference": self.reference.model_dump() if self.reference else None,
+            "siting": self.file.siting and {"plants": self.file.siting.plants, "sited": self.sited},
+            "hours": [{"number": h.number, "values": {"heat": 1.0, "load": 1.0, **h.values}} for h in self.hours],
+            "scenarios": scenarios,
+            "algorithms": {
+                label: algorithm.describe() | {"polished": label != algorithm.label}
+                for label, algorithm in self.labels.items()
+            },
+            "data": {k: v for s in one_per_data.values() for k, v in s.shared_data().items()},
+            "versions": _versions(),
+        }
+
+
+def load_job(job: str | Path | Mapping[str, Any]) -> Job:
+    source = read_source(job)
+    with located(source.place):
+        return Job(source)

@@ -1,0 +1,79 @@
+"""The tables and keys of a job file, but for those of problems and methods."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from mpiopf.algorithms.scaling import Scaling
+from mpiopf.inputs.schema import AnyCase, Settings, Word
+from mpiopf.problems.settings import Bus
+
+Table = dict[str, Any]
+Count = Annotated[
+    int,
+    Field(ge=1, le=10**15),
+    BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n),
+]
+
+
+class Column(Settings):
+    name: str
+    base: PositiveFloat | Literal["peak"] = 1.0
+
+
+class Hours(Settings):
+    profile: str
+    sheet: str | None = None
+    columns: dict[
+        Word, Annotated[Column, BeforeValidator(lambda c: {"name": c} if isinstance(c, str) else c)]
+    ] = {}
+    day: PositiveInt | date | None = None
+    first: PositiveInt = 1
+    last: PositiveInt | None = None
+
+
+class Effort(Settings):
+    """Keys that a job sets for all algorithms, and that each may set for itself."""
+
+    evaluations: Count | None = None
+    iterations: Count | None = None
+    scaling: Annotated[Scaling, AnyCase] = "unit"
+    polish: bool = False
+
+
+class ReferenceSettings(Settings):
+    starts: Annotated[int, Field(ge=1, le=1000)] = 3
+    time_limit: PositiveFloat = 60.0
+
+
+class Siting(Settings):
+    plants: Annotated[list[Word], Field(min_length=1)]
+    buses: Annotated[list[Bus], Field(min_length=1)] | None = None
+
+
+class Slurm(Settings):
+    nodes: PositiveInt = 1
+    tasks: PositiveInt | None = None
+    time: str = "1:00:00"
+    partition: str | None = None
+    account: str | None = None
+    array: PositiveInt | None = None
+    modules: list[str] = []
+    launcher: Annotated[Literal["srun", "mpirun", "mpiexec"], AnyCase] = "srun"
+    mpi: str | None = None
+    directives: list[str] = []
+
+
+class JobFile(Effort):
+    name: str | None = None
+    seed: NonNegativeInt = 0
+    repeats: PositiveInt = 1
+    reference: bool | ReferenceSettings = False
+    problem: Table
+    hours: Hours | None = None
+    plants: dict[str, Table] = {}
+    scenarios: dict[str, Table] = {}
+    algorithms: dict[str, Table] = {}
+    siting: Siting | None = None
+    slurm: Slurm = Slurm()

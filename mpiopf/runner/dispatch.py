@@ -1,0 +1,113 @@
+"""The outer level of MPI: world rank 0 hands out tasks, polling between its own generations."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mpiopf.runner.progress import Progress
+from mpiopf.runner.stop import StopRequest
+from mpiopf.runner.world import World, wait_until
+
+_TO_DISPATCHER, _TO_LEADER = 1, 2
+_FAREWELL = None
+
+
+@dataclass
+class Report:
+    """What a leader has to say since its last report."""
+
+    finished: int = 0  # tasks
+    work: float = 0.0  # tasks, parts of unfinished ones included
+    evaluations: int = 0
+    wanted: int = 0
+    stop_reason: str | None = None
+    failure: str | None = None  # of the leader itself, not of a run
+    is_last: bool = False
+
+
+class Line(Protocol):
+    """A leader's side of the dispatch."""
+
+    def send(self, report: Report) -> list[int]:
+        """Report, and get up to `report.wanted` tasks. None means that there are no more."""
+
+    def poll(self) -> None: ...
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        world: World,
+        leaders: list[int],
+        searches: Iterable[int],
+        references: Iterable[int],
+        stop: StopRequest,
+        progress: Progress,
+    ) -> None:
+        self._comm, self._stop, self._progress = world.comm, stop, progress
+        self._searches, self._references = deque(searches), deque(references)
+        self._teams, self._working = len(leaders), set(leaders) - {0}
+        self._has_told_to_stop = False
+        self.failures: list[str] = []
+
+    def _take(self, report: Report, queues: tuple[deque[int], ...]) -> list[int]:
+        self._progress.advance(report.finished, report.work, report.evaluations)
+        self._stop.reason = self._stop.reason or report.stop_reason
+        self.failures += [report.failure] if report.failure else []
+        for queue in queues if report.wanted and not self._stop.is_due() else ():
+            if queue:  # smaller and smaller batches, so that the teams finish together
+                most = 1 if queue is self._references else max(len(queue) // (2 * self._teams), 1)
+                return [queue.popleft() for _ in range(min(report.wanted, most))]
+        return []
+
+    def send(self, report: Report) -> list[int]:
+        # A reference solve does not poll, so rank 0 takes those last and the others first.
+        tasks = self._take(report, (self._searches, self._references))
+        if report.is_last:
+            wait_until(self._all_have_left)
+        return tasks
+
+    def _all_have_left(self) -> bool:
+        self.poll()
+        self._progress.advance(0, 0, 0)
+        return not self._working
+
+    def poll(self) -> None:
+        if self._stop.is_due() and not self._has_told_to_stop:
+            self._has_told_to_stop = True
+            for leader in self._working:
+                self._comm.send(self._stop.reason, leader, _TO_LEADER)
+        while self._working and (message := self._comm.improbe(tag=_TO_DISPATCHER)):
+            leader, report = message.recv()
+            tasks = self._take(report, (self._references, self._searches))
+            if report.is_last:
+                self._working.remove(leader)
+                self._comm.send(_FAREWELL, leader, _TO_LEADER)
+            elif report.wanted:
+                self._comm.send(tasks, leader, _TO_LEADER)
+
+
+class RemoteLine:
+    def __init__(self, world: World, stop: StopRequest) -> None:
+        self._comm, self._stop = world.comm, stop
+        self._reply: list[Any] = []
+
+    def poll(self) -> None:
+        while message := self._comm.improbe(source=0, tag=_TO_LEADER):
+            content = message.recv()
+            if isinstance(content, str):
+                self._stop.reason = self._stop.reason or content
+            else:
+                self._reply.append(content)
+
+    def _has_reply(self) -> bool:
+        self.poll()
+        return bool(self._reply)
+
+    def send(self, report: Report) -> list[int]:
+        self._comm.send((self._comm.rank, report), 0, _TO_DISPATCHER)
+        if not (report.wanted or report.is_last):
+            return []
+        wait_until(self._has_reply)
+        return self._reply.pop() or []

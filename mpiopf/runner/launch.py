@@ -1,0 +1,136 @@
+"""One launch of a job on every rank: prepare on rank 0, work, and finish on rank 0."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from mpiopf.errors import InputError, StorageError
+from mpiopf.exact.extra import INSTALL, is_installed, needs_extra
+from mpiopf.job.job import Job, load_job
+from mpiopf.runner.dispatch import Dispatcher, RemoteLine
+from mpiopf.runner.folder import Folder, left_to_do
+from mpiopf.runner.leader import Leader
+from mpiopf.runner.plan import Options, Plan, reference_task
+from mpiopf.runner.progress import Progress, say
+from mpiopf.runner.stop import StopRequest
+from mpiopf.runner.teams import Team, default_team_size
+from mpiopf.runner.warmup import announcing_compiles, warm_up
+from mpiopf.runner.world import NO_MPI, World
+
+DONE, FAILED, STOPPED = 0, 1, 75
+_CHECKPOINT_SECONDS = 5.0
+_SAVES_PER_SECOND = 10  # by all leaders together, to spare a shared file system
+
+JobLike = str | Path | Mapping[str, Any]
+
+
+class Outcome(NamedTuple):
+    status: int
+    stop_reason: str | None
+
+
+def runnable_job(source: JobLike, warn: Callable[[str], None]) -> Job:
+    job = load_job(source)
+    if not job.algorithms:
+        raise InputError(f"{job.source.place}: there is no algorithm; add one, such as [algorithms.hbo]")
+    for warning in job.warnings:
+        warn(warning)
+    if any(map(needs_extra, job.scenarios.values())) and not is_installed():
+        if any(algorithm.effort.polish for algorithm in job.algorithms):
+            raise InputError(f"{job.source.place}: polish needs solvers; {INSTALL}")
+        if job.reference:
+            warn(f"reference optima are left out; {INSTALL}, then run this again to add them")
+            job.reference = None
+    return job
+
+
+class _Root:
+    """What only rank 0 does."""
+
+    def __init__(self, source: JobLike, options: Options, world: World, warn: Callable[[str], None]) -> None:
+        self.options, self.world = options, world
+        self.say = (lambda message: None) if options.quiet else say
+        if (options.ranks_per_run or 1) > world.size:
+            raise InputError(
+                f"--ranks-per-run is {options.ranks_per_run}, but there are {world.size} rank(s); "
+                "lower it, or start more with mpiexec -n"
+            )
+        self.job = runnable_job(source, warn)
+        if world.lacks_library:
+            self.say(NO_MPI)
+        self.folder = Folder(self.job, options, say)
+        self.failures: list[str] = []
+
+    def plan(self) -> Plan | None:
+        stored, resumable = self.folder.adopt()
+        self.searches, self.references = left_to_do(stored, self.options)
+        if not len(self.searches) and not len(self.references):
+            return self.plan() if self.folder.next_sweep() else None
+        with announcing_compiles(self.say):
+            timing = warm_up(self.job)
+        ranks = self.world.size
+        size = self.options.ranks_per_run or default_team_size(ranks, len(self.searches), *timing)
+        references = f" and {len(self.references):,} reference solves" if len(self.references) else ""
+        self.say(
+            f"{self.job.name}: {len(self.searches):,} runs{references} to do "
+            f"({len(stored.finished('runs')):,} of {stored.grid.size:,} stored, {len(resumable)} "
+            f"to resume) on {ranks} rank(s), {size} per run"
+        )
+        return Plan(self.job, stored.grid, size, resumable)
+
+    def next_plan(self, stop: StopRequest) -> Plan | None:
+        return self.plan() if not stop.reason and self.folder.next_sweep() else None
+
+    def finish(self, stop: StopRequest) -> Outcome:
+        if self.failures:
+            raise StorageError(self.failures[0])
+        stored = self.folder.finish()
+        if any(map(len, left_to_do(stored, self.options, retry_failed=False))):
+            return Outcome(STOPPED, stop.reason or "a damaged or missing file")
+        has_failures = any(map(len, left_to_do(stored, self.options)))
+        if self.job.has_next_sweep and stop.reason and not has_failures:
+            return Outcome(STOPPED, stop.reason)
+        is_stuck = self.job.has_next_sweep and stored.is_complete
+        return Outcome(FAILED if has_failures or is_stuck else DONE, None)
+
+
+def _work(plan: Plan, world: World, options: Options, stop: StopRequest, root: _Root | None) -> None:
+    team = Team(world, plan.team_size, stop)
+    interval = options.checkpoint_seconds or max(_CHECKPOINT_SECONDS, len(team.leaders) / _SAVES_PER_SECOND)
+    if root:
+        stop.limit_time(options.max_time)
+        progress = Progress(len(root.searches) + len(root.references), quiet=options.quiet)
+        tasks = root.searches.tolist(), map(reference_task, root.references.tolist())
+        dispatcher = Dispatcher(world, team.leaders, *tasks, stop, progress)
+        Leader(plan, team, dispatcher, stop, options.out, interval).work()
+        progress.close()
+        root.failures += dispatcher.failures
+    elif team.is_leader:
+        Leader(plan, team, RemoteLine(world, stop), stop, options.out, interval).work()
+    else:
+        team.serve(plan.problem)
+    team.disband()
+
+
+def launch(
+    source: JobLike, options: Options, world: World, stop: StopRequest, warn: Callable[[str], None]
+) -> Outcome:
+    """Every rank calls this, and every rank gets the same outcome or the same error."""
+    root: Any = None
+
+    def start() -> Plan | None:
+        nonlocal root
+        root = _Root(source, options, world, warn)
+        cleanup.callback(root.folder.close)
+        return root.plan()
+
+    # One BLAS thread: ranks own the cores, and a sum's order must not depend on their number.
+    with world.aborting(), threadpool_limits(1), ExitStack() as cleanup:
+        plan = world.from_root(start)
+        while plan:
+            _work(plan, world, options, stop, root)
+            plan = world.from_root(lambda: root.next_plan(stop))
+        return world.from_root(lambda: root.finish(stop))

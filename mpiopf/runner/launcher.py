@@ -1,0 +1,25 @@
+"""What the launcher's environment says about this process, before MPI is loaded."""
+
+import os
+
+# In this order: mpirun inside a SLURM job also inherits SLURM's variables. SLURM_NTASKS is no
+# sign of a launcher, as a batch script's plain commands have it too.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+def launched_as() -> tuple[int, int]:
+    """The rank and the number of processes that the launcher meant."""
+    for size, rank in _VARIABLES:
+        if os.environ.get(size, "").isdigit():
+            return int(os.environ.get(rank) or 0), int(os.environ[size])
+    return 0, 1
+
+
+def is_under_launcher() -> bool:
+    return launched_as()[1] > 1 or any(
+        name in os.environ for name in ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
+    )

@@ -1,0 +1,163 @@
+"""A team leader's loop: take tasks, do them, and store results and checkpoints on a timer."""
+
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from mpiopf.errors import StorageError
+from mpiopf.exact.reference import Reference
+from mpiopf.exact.solve import polish, solve
+from mpiopf.job.algorithms import POLISHED
+from mpiopf.runner import records
+from mpiopf.runner.dispatch import Line, Report
+from mpiopf.runner.plan import Plan
+from mpiopf.runner.search import Search
+from mpiopf.runner.stop import Stopped, StopRequest
+from mpiopf.runner.teams import Team, explain
+from mpiopf.store.checkpoints import checkpoint_path, read_checkpoint, write_checkpoint
+from mpiopf.store.files import DamagedFile
+from mpiopf.store.grid import RunKey
+from mpiopf.store.layout import Record
+from mpiopf.store.segments import SegmentWriter
+
+_POLL_SECONDS = 0.0005
+_REPORT_SECONDS = 0.25
+_BATCH_SECONDS = 0.05  # of work to ask for at once
+_MOST_BUFFERED_BYTES = 16_000_000
+
+
+class Leader:
+    def __init__(
+        self, plan: Plan, team: Team, line: Line, stop: StopRequest, folder: Path, interval: float
+    ) -> None:
+        self._plan, self._team, self._line, self._stop = plan, team, line, stop
+        self._folder, self._interval = folder, interval
+        self._labels = plan.job.labels
+        self._writer = SegmentWriter(folder)
+        self._buffer: list[Record] = []
+        self._buffered_bytes = 0
+        self._checkpointed = set(plan.resumable)
+        self._superseded: list[RunKey] = []  # runs in the buffer that have a checkpoint
+        self._search: Search | None = None
+        self._report = Report()
+        self._counted = 0.0  # the share of the current task already reported
+        now = time.monotonic()
+        self._next_poll, self._next_report, self._next_save = now, now, now + interval
+
+    def work(self) -> None:
+        try:
+            with suppress(Stopped):
+                self._take_tasks()
+            self._save()
+        except Exception as error:
+            self._report.failure = str(error) if isinstance(error, StorageError) else explain(error)
+            self._stop.reason = self._stop.reason or "a failure"
+            with suppress(Exception):
+                self._save_finished()
+        self._report.is_last = True
+        self._send()
+
+    def _take_tasks(self) -> None:
+        wanted = 1
+        while tasks := self._send(wanted):
+            started = time.monotonic()
+            for task in tasks:
+                self._tick()
+                self._counted = 0.0
+                self._keep(self._run(task) if task >= 0 else self._solve_reference(~task))
+                self._report.finished += 1
+                self._report.work += 1 - self._counted
+            pace = len(tasks) / (time.monotonic() - started)
+            wanted = max(min(int(pace * _BATCH_SECONDS), 2 * wanted), 1)
+
+    def _send(self, wanted: int = 0) -> list[int]:
+        report, self._report = self._report, Report()
+        report.wanted, report.stop_reason = wanted, self._stop.reason
+        return self._line.send(report)
+
+    def _tick(self) -> None:
+        """Between generations: answer other ranks, and report, save or stop when it is time."""
+        now = time.monotonic()
+        if now < self._next_poll:
+            return
+        self._next_poll = now + _POLL_SECONDS
+        self._line.poll()
+        if self._stop.is_due():
+            self._send()
+            raise Stopped
+        if now >= self._next_report:
+            self._next_report = now + _REPORT_SECONDS
+            if self._search:
+                share = self._search.used / self._search.budget
+                self._report.work += share - self._counted
+                self._counted = share
+            self._send()
+        if now >= self._next_save:
+            self._save()
+
+    def _keep(self, finished: list[Record]) -> None:
+        self._buffer += finished
+        values = (value for record in finished for value in record.values())
+        self._buffered_bytes += sum(100 + getattr(value, "nbytes", 0) for value in values)
+        if self._buffered_bytes > _MOST_BUFFERED_BYTES:
+            self._save_finished()
+
+    def _save_finished(self) -> None:
+        if self._buffer:
+            self._writer.write(self._buffer)
+        self._buffer, self._buffered_bytes = [], 0
+        while self._superseded:
+            checkpoint_path(self._folder, self._superseded.pop()).unlink(missing_ok=True)
+
+    def _save(self) -> None:
+        self._save_finished()
+        if self._search and (checkpoint := self._search.checkpoint()):
+            write_checkpoint(self._folder, checkpoint)
+            self._checkpointed.add(checkpoint.key)
+        self._next_save = time.monotonic() + self._interval
+
+    def _run(self, run: int) -> list[Record]:
+        key = self._plan.grid.key(run)
+        algorithm = self._labels[key.algorithm]
+        keys = [key, key._replace(algorithm=key.algorithm + POLISHED)][: 1 + algorithm.effort.polish]
+        finished: list[Record] = []
+        try:
+            self._search_and_polish(run // self._plan.grid.runs_per_cell, keys, finished)
+        except StorageError:
+            raise
+        except (Exception, SystemExit) as error:
+            finished += [records.failed_run(k, algorithm, explain(error)) for k in keys[len(finished) :]]
+        self._search = None
+        if key in self._checkpointed:
+            self._superseded.append(key)
+        return finished
+
+    def _search_and_polish(self, cell: int, keys: list[RunKey], finished: list[Record]) -> None:
+        problem, key = self._plan.problem(cell), keys[0]
+        search = Search(problem, self._labels[key.algorithm], key, self._plan.job.file.seed)
+        if key in self._checkpointed:
+            with suppress(DamagedFile, FileNotFoundError):  # then the run starts again
+                search.resume(read_checkpoint(checkpoint_path(self._folder, key)))
+        self._search, score = search, partial(self._team.score, problem, cell)
+        while True:
+            count = search.step(score)
+            self._report.evaluations += count
+            if search.is_over:
+                break
+            self._tick()
+        finished.append(records.finished_run(key, search, problem, search.best_x, search.best))
+        for polished in keys[1:]:
+            x, best = polish(problem, search.best_x, search.best)
+            finished.append(records.finished_run(polished, search, problem, x, best))
+
+    def _solve_reference(self, cell: int) -> list[Record]:
+        settings = self._plan.job.reference
+        assert settings
+        try:
+            reference = solve(self._plan.problem(cell), settings.starts, settings.time_limit, self._tick)
+        except StorageError:
+            raise
+        except Exception as error:
+            reference = Reference("failed", note=explain(error))
+        return [records.solved_reference(self._plan.grid.key(cell * self._plan.grid.runs_per_cell), reference)]

@@ -1,0 +1,55 @@
+"""Progress on stderr: a bar on a terminal, and plain periodic lines on a pipe."""
+
+import sys
+import time
+from datetime import timedelta
+from typing import Any
+
+_FIRST_LINE_SECONDS, _LONGEST_PAUSE_SECONDS = 2.0, 60.0
+_BAR_SECONDS = 0.1
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+class Progress:
+    def __init__(self, total: int, *, quiet: bool = False) -> None:
+        self._total = total
+        self._finished, self._work, self._evaluations = 0, 0.0, 0
+        self._started = time.monotonic()
+        self._due = float("inf") if quiet else _FIRST_LINE_SECONDS
+        self._bar: Any = None
+        if sys.stderr.isatty() and not quiet:
+            from rich import console, progress
+
+            columns = progress.BarColumn(bar_width=16), progress.TextColumn("{task.description}")
+            terminal = console.Console(stderr=True)
+            self._bar = progress.Progress(*columns, console=terminal, auto_refresh=False, transient=True)
+            self._task, self._due = self._bar.add_task("starting", total=total), 0.0
+            self._bar.start()
+
+    def _text(self, elapsed: float) -> str:
+        text = f"{self._finished:,}/{self._total:,} done, {self._evaluations / elapsed:,.0f} evaluations/s"
+        if self._work > 0:
+            left = max(elapsed * (self._total / self._work - 1), 0)
+            text += f", {timedelta(seconds=round(min(left, 1e9)))} left"
+        return text
+
+    def advance(self, finished: int, work: float, evaluations: int) -> None:
+        self._finished += finished
+        self._work += work
+        self._evaluations += evaluations
+        elapsed = time.monotonic() - self._started
+        if elapsed <= self._due:
+            return
+        if self._bar:
+            self._bar.update(self._task, completed=self._work, description=self._text(elapsed), refresh=True)
+            self._due = elapsed + _BAR_SECONDS
+        else:
+            say(self._text(elapsed))
+            self._due = elapsed + min(max(elapsed / 10, 5.0), _LONGEST_PAUSE_SECONDS)
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()

@@ -1,0 +1,61 @@
+"""What is stored of a run and of a reference solve."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mpiopf.arrays import Array
+from mpiopf.exact.reference import Reference
+from mpiopf.job.algorithms import Algorithm
+from mpiopf.problems.base import FEASIBLE, Problem
+from mpiopf.runner.search import Search
+from mpiopf.store.grid import RunKey
+from mpiopf.store.layout import Record, to_json
+
+
+def _in_group(group: str, values: dict[str, Any]) -> Record:
+    return {f"{group}/{name}": value for name, value in values.items()}
+
+
+def _run(key: RunKey, algorithm: Algorithm, **values: Any) -> Record:
+    settings = {"method": algorithm.method, "scaling": algorithm.effort.scaling, "update": algorithm.update}
+    return _in_group("runs", key._asdict() | settings | values)
+
+
+def failed_run(key: RunKey, algorithm: Algorithm, error: str) -> Record:
+    text = error.replace("\0", "").encode(errors="replace").decode()  # what HDF5 can hold
+    nothing = {"objective": math.nan, "feasible": False, "violation": math.nan, "evaluations": 0}
+    return _run(key, algorithm, **nothing, unenforced=0, status="failed", seconds=0.0, error=text)
+
+
+def finished_run(key: RunKey, search: Search, problem: Problem, x: Array, score: Array) -> Record:
+    """`x` and its `score` (objective, violation) are the search's best point, or that polished."""
+    solution, is_feasible = problem.solution(x), bool(score[1] <= FEASIBLE)
+    curve = search.curve.copy()
+    curve[search.marks >= search.used] = score[0] if is_feasible else math.nan
+    details = {"violations": [v._asdict() for v in solution.violations], "changes": solution.changes}
+    run = _run(
+        key,
+        search.algorithm,
+        objective=float(score[0]),
+        feasible=is_feasible,
+        violation=float(score[1]),
+        evaluations=search.used,
+        unenforced=sum(not violation.enforced for violation in solution.violations),
+        status="done",
+        seconds=search.seconds,
+        error="",
+        **{name: float(value) for name, value in solution.figures.items()},
+    )
+    arrays = {name: values for name, values in solution.arrays.items() if len(values)}
+    return (
+        run
+        | _in_group("solutions", {"x": x, **arrays, "details": to_json(details)})
+        | _in_group("curves", {"evaluations": np.minimum(search.marks, search.used), "objective": curve})
+    )
+
+
+def solved_reference(key: RunKey, reference: Reference) -> Record:
+    values = {name: value for name, value in vars(reference).items() if value is not None}
+    return _in_group("references", {"scenario": key.scenario, "hour": key.hour, **values})

@@ -1,0 +1,76 @@
+"""One run's optimizer loop, a generation at a time, with its best point and its curve."""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from mpiopf.algorithms.scaling import SearchBox
+from mpiopf.arrays import Array
+from mpiopf.job.algorithms import Algorithm
+from mpiopf.problems.base import Problem
+from mpiopf.problems.incumbent import note_scores
+from mpiopf.store.checkpoints import Checkpoint
+from mpiopf.store.grid import RunKey
+from mpiopf.store.layout import to_json
+
+# Where the curve is sampled, as shares of the budget: densest early, where it falls fastest.
+_MARKS = (np.arange(1, 101) / 100) ** 2
+
+
+def random_stream(seed: int, key: RunKey) -> np.random.Generator:
+    """From the run's labels alone, never from a rank or a position in the grid."""
+    digest = hashlib.sha256(json.dumps([seed, *key]).encode()).digest()
+    return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))
+
+
+class Search:
+    def __init__(self, problem: Problem, algorithm: Algorithm, key: RunKey, seed: int) -> None:
+        self._started = time.perf_counter()
+        self.key, self.algorithm = key, algorithm
+        budget = algorithm.budget(len(problem.names))
+        self.budget, self.used, self.is_over = budget.evaluations, 0, False
+        self._box = SearchBox(problem.lower, problem.upper, algorithm.effort.scaling)
+        self._rng = random_stream(seed, key)
+        self._optimizer = algorithm.build(self._box, budget, self._rng)
+        self.best_x = problem.lower.copy()
+        self.best = np.array([math.inf, math.inf])  # objective, violation
+        self.marks = np.ceil(_MARKS * self.budget)
+        self.curve = np.full(len(_MARKS), np.nan)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def step(self, score: Callable[[Array], Array]) -> int:
+        """One generation, cut short at the budget. Returns its number of evaluations."""
+        controls = self._box.controls(self._optimizer.ask(), self.budget - self.used)
+        count = len(controls)
+        if count:
+            fitness, kept = np.empty(count), (self.best, self.best_x, self.marks, self.curve)
+            note_scores(controls, score(controls), self.used, *kept, fitness)
+            self.used += count
+        self.is_over = not count or self.used == self.budget
+        if not self.is_over:
+            self._optimizer.tell(fitness)
+        return count
+
+    def checkpoint(self) -> Checkpoint | None:
+        state = self._optimizer.get_state() if self.used else None
+        if state is None:
+            return None
+        generator = json.dumps(self._rng.bit_generator.state, default=np.ndarray.tolist)
+        run = {"best": self.best, "best_x": self.best_x, "curve": self.curve, "seconds": self.seconds}
+        return Checkpoint(self.key, to_json(self.algorithm.definition()), self.used, generator, run, state)
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        if json.loads(checkpoint.definition) != json.loads(to_json(self.algorithm.definition())):
+            return
+        self._optimizer.set_state(checkpoint.optimizer)
+        self._rng.bit_generator.state = json.loads(checkpoint.generator)
+        self.used = checkpoint.evaluations
+        self.best, self.best_x, self.curve = (checkpoint.run[n] for n in ("best", "best_x", "curve"))
+        self._started = time.perf_counter() - checkpoint.run["seconds"]

@@ -1,0 +1,71 @@
+"""Compile a job's kernels once, on rank 0, and time its evaluations."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from mpiopf.algorithms.registry import method_class
+from mpiopf.job.job import Job
+from mpiopf.job.schema import Effort
+from mpiopf.problems.base import Problem
+from mpiopf.runner.search import Search
+from mpiopf.store.grid import RunKey
+
+_REHEARSAL = Effort(iterations=30)  # long enough to reach every kind of step
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say: Callable[[str], None] | None = say
+
+    def on_start(self, compile_event: Any) -> None:
+        if self._say:
+            self._say("Compiling kernels for this CPU. It takes some seconds, and is then cached.")
+        self._say = None
+
+    def on_end(self, compile_event: Any) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compiles(say: Callable[[str], None]) -> Iterator[None]:
+    with event.install_listener("numba:compile", _FirstCompile(say)):
+        yield
+
+
+def _rehearse(job: Job) -> None:
+    from mpiopf.problems.function import FunctionProblem, FunctionSettings
+
+    problem = FunctionProblem(FunctionSettings(kind="function", dimension=2))
+    for method, algorithm in {a.method: a for a in job.algorithms if not a.plugin}.items():
+        if method != "cmaes":  # which has no kernels, and is slow to import
+            small = replace(algorithm, effort=_REHEARSAL, parameters=method_class(method).Parameters())
+            search = Search(problem, small, RunKey("", 1, "", 1), 0)
+            while not search.is_over:
+                search.step(problem.score)
+
+
+def _seconds_per_evaluation(problem: Problem, count: int) -> float:
+    candidates = np.random.default_rng(0).uniform(problem.lower, problem.upper, (count, len(problem.names)))
+    problem.score(candidates[:1])
+    started = time.perf_counter()
+    problem.score(candidates)
+    return (time.perf_counter() - started) / count
+
+
+def warm_up(job: Job) -> tuple[int, float]:
+    """Returns the largest population, and the seconds that an evaluation takes at most."""
+    _rehearse(job)
+    population, seconds = 1, 0.0
+    for scenario in {type(scenario): scenario for scenario in job.scenarios.values()}.values():
+        problem = scenario.at(job.hours[0])
+        sizes = [algorithm.population(len(problem.names)) for algorithm in job.algorithms]
+        population = max(population, *sizes)
+        with suppress(Exception, SystemExit):  # a user's problem fails in its runs, on record
+            seconds = max(seconds, _seconds_per_evaluation(problem, min(max(sizes), 32)))
+    return population, seconds

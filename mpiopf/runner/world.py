@@ -1,0 +1,86 @@
+"""All the ranks of a launch, or this process alone, and how to wait without hogging a core."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from mpiopf.errors import InputError, StorageError
+from mpiopf.runner.launcher import launched_as
+
+Value = TypeVar("Value")
+
+NO_MPI = (
+    "No MPI library was found, so this runs on one core. For more, `pip install mpich` (or load "
+    "your cluster's MPI module) and start it with mpiexec."
+)
+_SPIN_SECONDS = 0.003
+_LONGEST_NAP = 0.002
+
+
+def wait_until(is_ready: Callable[[], Any]) -> None:
+    """Spin briefly, for latency, then sleep: MPI's own waits spin for ever."""
+    started = time.monotonic()
+    while not is_ready():
+        waited = time.monotonic() - started
+        if waited < _SPIN_SECONDS:
+            os.sched_yield()
+        else:
+            time.sleep(min(waited / 50, _LONGEST_NAP))
+
+
+class World:
+    def __init__(self, comm: Any = None, lacks_library: bool = False) -> None:
+        self.comm, self.lacks_library = comm, lacks_library
+        self.rank, self.size = (comm.rank, comm.size) if comm is not None else (0, 1)
+
+    def from_root(self, produce: Callable[[], Value]) -> Value:
+        """Run `produce` on rank 0 while the others sleep. All get its value, or its error."""
+        if self.size == 1:
+            return produce()
+        outcome: tuple[Any, Exception | None] = None, None
+        if self.rank == 0:
+            try:
+                outcome = produce(), None
+            except (InputError, StorageError) as error:
+                outcome = None, error
+        wait_until(self.comm.Ibarrier().Test)
+        received = self.comm.bcast(outcome)
+        value, failure = received if self.rank else outcome
+        if failure:
+            raise failure
+        return value
+
+    @contextmanager
+    def aborting(self) -> Iterator[None]:
+        """End every rank if this one leaves alone, which would hang the others."""
+        try:
+            yield
+        except BaseException as error:
+            if self.size > 1 and not isinstance(error, InputError | StorageError):
+                traceback.print_exc(file=sys.__stderr__)
+                self.comm.Abort(1)
+            raise
+
+
+def connect() -> World:
+    """Join the launcher's ranks, and refuse N processes that each believe they are alone."""
+    try:
+        from mpi4py import MPI
+
+        world, library = World(MPI.COMM_WORLD.Dup()), MPI.get_vendor()[0]
+    except (ImportError, RuntimeError):
+        world, library = World(lacks_library=True), None
+    meant = launched_as()[1]
+    if meant > 1 and world.size == 1:
+        cause = f"it does not match the MPI library ({library})" if library else "no MPI library was found"
+        raise InputError(
+            f"the launcher started {meant} processes, but each is alone, because {cause}. Use the "
+            "mpiexec that belongs to the library (the mpich wheel's is beside `mpiopf`); with srun "
+            "add --mpi=pmi2 for MPICH or --mpi=pmix for Open MPI; or choose the site's library "
+            "with MPI4PY_MPIABI=openmpi"
+        )
+    return world

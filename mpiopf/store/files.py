@@ -1,0 +1,79 @@
+"""Write files so that a kill or a full disk never leaves a bad one under its final name."""
+
+import hashlib
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from mpiopf.errors import StorageError
+
+TEMPORARY = ".*.tmp"
+_SEAL_BYTES = 32
+
+
+class DamagedFile(Exception):
+    def __init__(self, path: Path, why: object) -> None:
+        super().__init__(f"{path} is damaged ({why})")
+        self.path = path
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except StorageError:
+        raise
+    except OSError as error:
+        raise StorageError(
+            f"cannot write to {folder}: {error.strerror or error}. What was stored is intact; free "
+            "some space or get the right to write there, then run the same command again"
+        ) from None
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[BinaryIO]:
+    """Write a temporary file, sync it, and rename it to `path`."""
+    temporary = path.with_name(TEMPORARY.replace("*", uuid.uuid4().hex))
+    with writing_to(path.parent):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with temporary.open("w+b") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            temporary.replace(path)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+    with suppress(OSError):  # not every file system can sync a folder
+        descriptor = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_sealed(path: Path, content: bytes | memoryview) -> None:
+    """Append the content's SHA-256, which HDF5 readers ignore."""
+    with atomic(path) as file:
+        file.write(content)
+        file.write(hashlib.sha256(content).digest())
+
+
+def read_sealed(path: Path) -> bytes:
+    """Checked before HDF5 sees it, since that library can crash on a damaged file."""
+    data = path.read_bytes()
+    if hashlib.sha256(memoryview(data)[:-_SEAL_BYTES]).digest() != data[-_SEAL_BYTES:]:
+        raise DamagedFile(path, "its checksum does not match")
+    return data
+
+
+def set_aside(path: Path, folder: Path) -> Path:
+    target = folder / "damaged" / f"{path.name}.{uuid.uuid4().hex[:8]}.damaged"
+    with writing_to(folder), suppress(FileNotFoundError):
+        target.parent.mkdir(exist_ok=True)
+        path.replace(target)
+    return target

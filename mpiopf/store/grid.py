@@ -1,0 +1,65 @@
+"""The order of a study's runs: scenario, then hour, algorithm and repeat."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array
+
+
+class RunKey(NamedTuple):
+    scenario: str
+    hour: int
+    algorithm: str
+    repeat: int
+
+
+class Shard(NamedTuple):
+    number: int  # from 0
+    of: int
+
+    def holds(self, positions: Any) -> Any:
+        # The second term turns the deal, so that no shard gets one algorithm only.
+        return (positions + positions // self.of) % self.of == self.number
+
+
+def _positions(labels: Array, axis: list[Any]) -> Array:
+    where = {label: i for i, label in enumerate(axis)}
+    return np.array([where.get(label, -1) for label in labels.tolist()], dtype=np.int64)
+
+
+class Grid:
+    """A cell is a scenario at an hour. Runs and cells are numbered from 0."""
+
+    def __init__(self, study: Mapping[str, Any]) -> None:
+        self.axes: dict[str, list[Any]] = {
+            "scenario": list(study["scenarios"]),
+            "hour": [hour["number"] for hour in study["hours"]],
+            "algorithm": list(study["algorithms"]),
+            "repeat": list(range(1, study["repeats"] + 1)),
+        }
+        self.shape = tuple(map(len, self.axes.values()))
+        self.cells = self.shape[0] * self.shape[1]
+        self.runs_per_cell = self.shape[2] * self.shape[3]
+        self.size = self.cells * self.runs_per_cell
+        self._is_polished = np.array([a["polished"] for a in study["algorithms"].values()], dtype=bool)
+
+    def key(self, run: int) -> RunKey:
+        labels = []
+        for axis in reversed(self.axes.values()):
+            run, position = divmod(run, len(axis))
+            labels.append(axis[position])
+        return RunKey(*reversed(labels))
+
+    def locate(self, columns: Mapping[str, Array]) -> Array:
+        """The run of each row, or its cell if it has no algorithm; −1 if it is not in the grid."""
+        names = [name for name in self.axes if name in columns]
+        places = np.array([_positions(columns[name], self.axes[name]) for name in names])
+        flat = np.ravel_multi_index(tuple(places), self.shape[: len(names)], mode="clip")
+        return np.where((places >= 0).all(axis=0), flat, -1)
+
+    def searches(self, runs: Array) -> Array:
+        """The runs whose search gives these: a polished one comes from the algorithm before it."""
+        repeats = self.shape[3]
+        return runs - repeats * self._is_polished[runs // repeats % self.shape[2]]

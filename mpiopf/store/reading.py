@@ -1,0 +1,202 @@
+"""Read a study's folder as it is now: merged, partial or still being written."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from mpiopf.arrays import Array
+from mpiopf.errors import InputError
+from mpiopf.store import layout
+from mpiopf.store.files import DamagedFile
+from mpiopf.store.grid import Grid
+from mpiopf.store.segments import open_segment
+
+_ATTEMPTS = 20  # a running launch may join or merge segments under a reader
+_BLOCK_ROWS = 2048
+# A run may be feasible by 1e-6 and the bound is only as exact as its solver.
+_BOUND_TOLERANCE = 1e-5
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    if path.parent.name == layout.SEGMENTS:
+        with open_segment(path) as file:
+            yield file
+        return
+    with path.open("rb"):  # so that a missing or forbidden file is not taken for a damaged one
+        try:
+            with h5py.File(path, locking=False) as file:
+                layout.check_version(file.attrs.get("format_version"), path)
+                yield file
+        except FileNotFoundError:
+            raise
+        except (OSError, KeyError, RuntimeError, UnicodeError, json.JSONDecodeError) as error:
+            raise DamagedFile(path, error) from None
+
+
+def read_study(folder: Path) -> dict[str, Any] | None:
+    """The study's description; None if the folder holds no study."""
+    path = folder / layout.STUDY
+    if path.is_file():
+        try:
+            study = json.loads(path.read_bytes())
+            layout.check_version(study.get("format_version"), path)
+        except InputError:
+            raise
+        except (ValueError, AttributeError) as error:
+            raise DamagedFile(path, error) from None
+        return study
+    if (folder / layout.RESULTS).is_file():
+        with _opened(folder / layout.RESULTS) as file:
+            return json.loads(file["study"][()])
+    return None
+
+
+class _Table(NamedTuple):
+    position: Array  # in the grid, rising
+    source: Array
+    row: Array
+    columns: dict[str, Array]
+    shapes: dict[str, Array]  # an empty array of the widest form of each dataset
+
+
+class Stored:
+    def __init__(self, folder: Path, study: dict[str, Any] | None = None) -> None:
+        self.folder = folder.parent if folder.name == layout.RESULTS else folder
+        try:
+            study = study or read_study(self.folder)
+            if study is None:
+                raise InputError(f"{folder} holds no study; give the --out folder of `mpiopf run`")
+            self.study, self.grid = study, Grid(study)
+            self._scan()
+        except DamagedFile as damage:
+            raise InputError(f"{damage}; restore it from a copy") from None
+        except OSError as error:
+            raise InputError(f"{error.filename}: {error.strerror}; check its rights") from None
+        self.references = self._tables["references"].columns
+        self.runs = self._with_gaps(self._tables["runs"].columns)
+
+    def _list(self) -> list[Path]:
+        # Segments first: a merge that removes them has already written the results.
+        segments = sorted((self.folder / layout.SEGMENTS).glob("*.h5"))
+        return segments + [path for path in [self.folder / layout.RESULTS] if path.exists()]
+
+    def _scan(self) -> None:
+        for attempt in range(_ATTEMPTS):
+            try:
+                return self._read_columns(self._list())
+            except FileNotFoundError:
+                if attempt == _ATTEMPTS - 1:
+                    raise
+        return None
+
+    def _read_columns(self, paths: list[Path]) -> None:
+        self.sources: list[Path] = []
+        self.damaged: list[DamagedFile] = []
+        self._merges: list[str | None] = []  # each results.h5 has a mark of its own
+        parts: dict[str, list[dict[str, Array]]] = {table: [] for table in layout.GROUPS}
+        shapes: dict[str, list[dict[str, Array]]] = {table: [] for table in layout.GROUPS}
+        for path in paths:
+            try:
+                with _opened(path) as file:
+                    found = {t: self._read_table(file, t) for t in layout.GROUPS if t in file}
+                    self._merges.append(file.attrs.get("merge"))
+            except DamagedFile as damage:
+                self.damaged.append(damage)
+                continue
+            for table, (columns, empty) in found.items():
+                rows = np.arange(len(columns["hour"]))
+                parts[table].append(columns | {"_source": 0 * rows + len(self.sources), "_row": rows})
+                shapes[table].append(empty)
+            self.sources.append(path)
+        self._tables = {t: self._one_row_each(t, parts[t], layout.stacked(shapes[t])) for t in parts}
+
+    @staticmethod
+    def _read_table(file: h5py.File, table: str) -> tuple[dict[str, Array], dict[str, Array]]:
+        columns = {name: layout.read(data) for name, data in file[table].items() if data.ndim == 1}
+        if missing := layout.REQUIRED[table].keys() - columns:
+            raise KeyError(f"{table} lacks {sorted(missing)}")
+        datasets = {name: file[name] for name in layout.datasets_of(file, table)}
+        return columns, {n: np.empty((0, *d.shape[1:]), d.dtype) for n, d in datasets.items()}
+
+    def _one_row_each(self, table: str, parts: list[dict[str, Array]], shapes: dict[str, Array]) -> _Table:
+        """Sort into grid order. Of a run stored twice, a finished copy beats a failed one."""
+        required = layout.REQUIRED[table] | {"_source": 0, "_row": 0}
+        empty = {name: layout.as_column([value])[:0] for name, value in required.items()}
+        columns = layout.stacked([empty, *parts])
+        position = self.grid.locate(columns)
+        order = np.lexsort((columns["status"] == "failed", position))
+        order = order[position[order] >= 0]
+        order = order[np.unique(position[order], return_index=True)[1]]
+        columns = {name: values[order] for name, values in columns.items()}
+        return _Table(position[order], columns.pop("_source"), columns.pop("_row"), columns, shapes)
+
+    def _with_gaps(self, runs: dict[str, Array]) -> dict[str, Array]:
+        run, references = self._tables["runs"].position, self._tables["references"]
+        per_cell = np.full((2, self.grid.cells), np.nan)
+        per_cell[:, references.position] = references.columns["optimum"], references.columns["bound"]
+        optimum, bound = per_cell[:, run // self.grid.runs_per_cell]
+        objective = np.where(runs["feasible"], runs["objective"], np.nan)
+        refuted = references.position[references.columns["status"] == "infeasible"]
+        below = objective < bound - _BOUND_TOLERANCE * np.maximum(np.abs(bound), 10)
+        derived = {
+            "optimum": optimum,
+            "bound": bound,
+            "gap": objective - optimum,
+            "gap_percent": 100 * (objective - optimum) / np.where(optimum, np.abs(optimum), np.nan),
+            "below_bound": below | (runs["feasible"] & np.isin(run // self.grid.runs_per_cell, refuted)),
+        }
+        first = {name: runs[name] for name in list(layout.REQUIRED["runs"])[:-2]}
+        rest = {name: runs[name] for name in sorted(runs.keys() - {"run", *derived, *first})}
+        last = {name: rest.pop(name) for name in ("seconds", "error") if name in rest}
+        return {"run": run, **first, **derived, **rest, **last}
+
+    def positions(self, table: str) -> Array:
+        return self._tables[table].position
+
+    def finished(self, table: str) -> Array:
+        """The runs, or the cells, that need no more work."""
+        return self.positions(table)[self._tables[table].columns["status"] != "failed"]
+
+    def missing(self, table: str) -> Array:
+        """The runs, or the cells, that were never stored, not even as failed."""
+        wanted = self.grid.size if table == "runs" else self.grid.cells * bool(self.study["reference"])
+        return np.setdiff1d(np.arange(wanted), self.positions(table), assume_unique=True)
+
+    @property
+    def is_complete(self) -> bool:
+        return not any(len(self.missing(table)) for table in layout.GROUPS)
+
+    def shapes(self, table: str) -> dict[str, Array]:
+        return self._tables[table].shapes
+
+    def arrays(self, names: list[str], positions: Array, table: str = "runs") -> dict[str, Array]:
+        """These datasets' rows for these stored runs or cells."""
+        for _ in range(_ATTEMPTS - 1):
+            try:
+                return self._arrays(names, positions, self._tables[table])
+            except FileNotFoundError:
+                self._scan()
+        return self._arrays(names, positions, self._tables[table])
+
+    def _arrays(self, names: list[str], positions: Array, table: _Table) -> dict[str, Array]:
+        chosen = np.searchsorted(table.position, positions)
+        result = {n: layout.blank(table.shapes[n], len(chosen)) for n in names if n in table.shapes}
+        for source in np.unique(table.source[chosen]):
+            targets = np.flatnonzero(table.source[chosen] == source)
+            rows = table.row[chosen[targets]]
+            with _opened(self.sources[source]) as file:
+                if file.attrs.get("merge") != self._merges[source]:
+                    raise FileNotFoundError(f"{self.sources[source]} has been replaced")
+                for block in np.unique(rows // _BLOCK_ROWS):
+                    inside = rows // _BLOCK_ROWS == block
+                    first, last = rows[inside].min(), rows[inside].max()
+                    for name in (name for name in result if name in file):
+                        values = layout.read(file[name], slice(first, last + 1))[rows[inside] - first]
+                        result[name][(targets[inside], *map(slice, values.shape[1:]))] = values
+        return result
