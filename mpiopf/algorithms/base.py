@@ -22,7 +22,9 @@ Coefficient = Annotated[float, Field(ge=0, le=1000)]
 
 _WORST = 1e100  # stands in for an infinite fitness, so that sums and differences stay finite
 # Mantegna's σ for a Lévy exponent of 1.5.
-_LEVY_SIGMA = (math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25)) ** (2 / 3)
+_LEVY_SIGMA = (math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25)) ** (
+    2 / 3
+)
 
 
 class Budget(NamedTuple):

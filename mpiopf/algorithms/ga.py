@@ -28,7 +28,9 @@ def _tournament(fitness: Array, first_draw: float, second_draw: float) -> int:
 
 
 @kernel
-def _cross(x: Array, fitness: Array, chance: float, picks: Array, spread: Array, trial: Array) -> None:
+def _cross(
+    x: Array, fitness: Array, chance: float, picks: Array, spread: Array, trial: Array
+) -> None:
     """Per pair, `picks` has four contestants and the crossing draw, then one draw per variable:
     below 1/4 the children swap sides, and from 1/2 the variable does not cross."""
     for pair in range(len(picks)):
@@ -43,7 +45,9 @@ def _cross(x: Array, fitness: Array, chance: float, picks: Array, spread: Array,
 
 
 @kernel
-def _mutate(rate: float, index: float, lower: Array, upper: Array, draws: Array, trial: Array) -> None:
+def _mutate(
+    rate: float, index: float, lower: Array, upper: Array, draws: Array, trial: Array
+) -> None:
     for i in range(len(draws)):
         for j in range(len(lower)):
             value = trial[i, j]

@@ -39,7 +39,9 @@ def _swarm(
                 across, along = x[k, j] - x[i, j], (x[k, last] - x[i, last]) * (last > j)
                 distance = math.sqrt(across * across + along * along)
                 folded = 2 + distance - 2 * math.floor(distance / 2)
-                pull = (attraction * math.exp(-folded / length) - math.exp(-folded)) / (distance + 2e-16)
+                pull = (attraction * math.exp(-folded / length) - math.exp(-folded)) / (
+                    distance + 2e-16
+                )
                 for column, gap in ((j, across), (last, along)):
                     force[i, column] += pull * gap
                     force[k, column] -= pull * gap

@@ -109,6 +109,8 @@ class HeapBased(Optimizer):
 
     def accept(self, fitness: Array) -> None:
         first, count = self._nodes()
-        _promote(self.x, self.fitness, self.heap, first, self.parameters.degree, self.trial, fitness)
+        _promote(
+            self.x, self.fitness, self.heap, first, self.parameters.degree, self.trial, fitness
+        )
         self.stage = (self.stage + count) % (self.n - 1)
         self.t += not self.stage

@@ -45,7 +45,9 @@ def _move(
         is_diving[i] = abs(energy) < 1 and heads
         for j in range(len(rabbit)):
             if is_diving[i]:
-                dives[i, j] = rabbit[j] - energy * abs(jump * rabbit[j] - (x[i, j] if is_soft else mean[j]))
+                dives[i, j] = rabbit[j] - energy * abs(
+                    jump * rabbit[j] - (x[i, j] if is_soft else mean[j])
+                )
             elif abs(energy) >= 1 and heads:
                 x[i, j] = partner[j] - r * abs(partner[j] - 2 * s * x[i, j])
             elif abs(energy) >= 1:
@@ -64,7 +66,9 @@ def _clipped(points: Array, rows: Array, lower: Array, upper: Array, trial: Arra
 
 
 @kernel
-def _land(x: Array, fitness: Array, rows: Array, trial: Array, new: Array, is_diving: Array) -> None:
+def _land(
+    x: Array, fitness: Array, rows: Array, trial: Array, new: Array, is_diving: Array
+) -> None:
     for k in range(len(rows)):
         if new[k] < fitness[rows[k]]:
             copy_row(trial[k], x[rows[k]])
@@ -91,7 +95,16 @@ class HarrisHawks(Optimizer):
         hawks, flock = slice(self.moved, self.moved + count), self.x.copy()
         planned = np.empty(self.d), self.dives[hawks], self.is_diving[hawks]
         draws = self.rng.random((count, 5))
-        _move(self.x[hawks], flock, self.rabbit, self.progress, self.lower, self.upper, draws, *planned)
+        _move(
+            self.x[hawks],
+            flock,
+            self.rabbit,
+            self.progress,
+            self.lower,
+            self.upper,
+            draws,
+            *planned,
+        )
         self.moved += count
 
     def propose(self) -> Array:

@@ -12,7 +12,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mpiopf.algorithms.base import Coefficient, Optimizer, Population, Share, Sized, keep_better, other_than
+from mpiopf.algorithms.base import (
+    Coefficient,
+    Optimizer,
+    Population,
+    Share,
+    Sized,
+    keep_better,
+    other_than,
+)
 from mpiopf.arrays import Array
 from mpiopf.jit import kernel
 
@@ -72,7 +80,17 @@ class LShade(Optimizer):
         elite = self.fitness.argsort(kind="stable")[: max(round(self.parameters.best_share * n), 2)]
         draws = self.rng.standard_normal(n), self.rng.random((n, 6 + self.d))
         self.rates, trial = np.empty((n, 2)), np.empty_like(self.x)
-        _mutate(self.x, self.archive, elite, self.history, self.lower, self.upper, *draws, self.rates, trial)
+        _mutate(
+            self.x,
+            self.archive,
+            elite,
+            self.history,
+            self.lower,
+            self.upper,
+            *draws,
+            self.rates,
+            trial,
+        )
         return trial
 
     def _remember(self, rates: Array, gain: Array) -> None:
@@ -89,7 +107,9 @@ class LShade(Optimizer):
             self._remember(self.rates[won], self.fitness[won] - fitness[won])
             self.archive = np.concatenate([self.archive, self.x[won]])
         keep_better(self.x, self.fitness, self.trial, fitness, True)
-        size = max(round(self.n + (_SMALLEST - self.n) * self.used / self.budget.evaluations), _SMALLEST)
+        size = max(
+            round(self.n + (_SMALLEST - self.n) * self.used / self.budget.evaluations), _SMALLEST
+        )
         if size < len(self.x):
             survivors = self.fitness.argsort(kind="stable")[:size]
             self.x, self.fitness = self.x[survivors], self.fitness[survivors]

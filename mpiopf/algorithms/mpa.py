@@ -55,7 +55,9 @@ def _hunt(
 
 
 @kernel
-def _jump(x: Array, fads: float, cf: float, lower: Array, upper: Array, draws: Array, trial: Array) -> None:
+def _jump(
+    x: Array, fads: float, cf: float, lower: Array, upper: Array, draws: Array, trial: Array
+) -> None:
     for i in range(len(x)):
         for j in range(len(lower)):
             gain = cf * (lower[j] + draws[1, i, j] * (upper[j] - lower[j]))
@@ -63,7 +65,9 @@ def _jump(x: Array, fads: float, cf: float, lower: Array, upper: Array, draws: A
 
 
 @kernel
-def _eddy(x: Array, size: float, a: Array, b: Array, lower: Array, upper: Array, trial: Array) -> None:
+def _eddy(
+    x: Array, size: float, a: Array, b: Array, lower: Array, upper: Array, trial: Array
+) -> None:
     for i in range(len(x)):
         for j in range(len(lower)):
             trial[i, j] = clip(x[i, j] + size * (x[a[i], j] - x[b[i], j]), lower[j], upper[j])
@@ -96,13 +100,20 @@ class MarinePredators(Optimizer):
             return self.rng.standard_normal((self.n, self.d)), self.n
         if first * total < now < (first + second) * total:
             prey = int(self.n * self.parameters.prey_share + 1e-9)
-            walks = 0.05 * levy(self.rng, (prey, self.d)), self.rng.standard_normal((self.n - prey, self.d))
+            walks = (
+                0.05 * levy(self.rng, (prey, self.d)),
+                self.rng.standard_normal((self.n - prey, self.d)),
+            )
             return np.concatenate(walks), prey
         return 0.05 * levy(self.rng, (self.n, self.d)), 0
 
     def propose(self) -> Array:
         progress, fads = self.t / self.iterations, self.parameters.fads
-        cf, box, trial = (1 - progress) ** (2 * progress), (self.lower, self.upper), np.empty_like(self.x)
+        cf, box, trial = (
+            (1 - progress) ** (2 * progress),
+            (self.lower, self.upper),
+            np.empty_like(self.x),
+        )
         if self.stage == 0:
             walk, prey = self._walks()
             draws = self.rng.random((prey, self.d))

@@ -27,7 +27,10 @@ def check_class(plugin: Plugin, parameters: dict[str, Any]) -> dict[str, Any]:
     for name in parameters:
         if name.lower() not in known and not takes_any:
             raise InputError(f"unknown key {name!r}; {suggestion(name, known.values())}")
-    parameters = {name if name in known.values() else known.get(name.lower(), name): value for name, value in parameters.items()}
+    parameters = {
+        name if name in known.values() else known.get(name.lower(), name): value
+        for name, value in parameters.items()
+    }
     try:
         signature.bind(*_GIVEN, **parameters)
     except TypeError as error:

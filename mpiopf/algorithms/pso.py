@@ -12,7 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from mpiopf.algorithms.base import Coefficient, Optimizer, Population, Share, Sized, clip, keep_better
+from mpiopf.algorithms.base import (
+    Coefficient,
+    Optimizer,
+    Population,
+    Share,
+    Sized,
+    clip,
+    keep_better,
+)
 from mpiopf.arrays import Array
 from mpiopf.jit import kernel
 
@@ -59,7 +67,9 @@ class ParticleSwarm(Optimizer):
         given, draws = self.parameters, self.rng.random((2, self.n, self.d))
         inertia = given.inertia + (given.final_inertia - given.inertia) * self.t / self.iterations
         weights = inertia, given.cognitive, given.social, given.velocity_limit
-        _fly(self.position, self.velocity, self.x, self.best, weights, self.lower, self.upper, draws)
+        _fly(
+            self.position, self.velocity, self.x, self.best, weights, self.lower, self.upper, draws
+        )
         return self.position
 
     def accept(self, fitness: Array) -> None:

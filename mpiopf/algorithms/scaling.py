@@ -12,7 +12,9 @@ Scaling = Literal["unit", "centred", "physical"]
 
 
 @kernel
-def _map(points: Array, offset: Array, scale: Array, lower: Array, upper: Array, out: Array) -> None:
+def _map(
+    points: Array, offset: Array, scale: Array, lower: Array, upper: Array, out: Array
+) -> None:
     for i in range(len(out)):
         for j in range(len(offset)):
             out[i, j] = clip(offset[j] + scale[j] * points[i, j], lower[j], upper[j])

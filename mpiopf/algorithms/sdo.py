@@ -46,9 +46,13 @@ def _trade(
                 beta = 2 * math.cos(2 * math.pi * vectors[1, i, j])
             price = scalars[3, i] * mean[j] if scalars[2, i] < 0.5 else x[chosen[0][i], j]
             quantity = x[n + chosen[1][i], j]
-            supplied = redraw(quantity + alpha * (x[i, j] - price), lower[j], upper[j], vectors[2, i, j])
+            supplied = redraw(
+                quantity + alpha * (x[i, j] - price), lower[j], upper[j], vectors[2, i, j]
+            )
             trial[n + i, j] = supplied
-            trial[i, j] = redraw(price - beta * (supplied - quantity), lower[j], upper[j], vectors[3, i, j])
+            trial[i, j] = redraw(
+                price - beta * (supplied - quantity), lower[j], upper[j], vectors[3, i, j]
+            )
 
 
 class SupplyDemand(Optimizer):

@@ -37,7 +37,9 @@ def _teach(
 
 
 @kernel
-def _learn(x: Array, fitness: Array, lower: Array, upper: Array, draws: Array, trial: Array) -> None:
+def _learn(
+    x: Array, fitness: Array, lower: Array, upper: Array, draws: Array, trial: Array
+) -> None:
     for i in range(len(x)):
         other = other_than(i, len(x), draws[i, 0])
         direction = 1.0 if fitness[other] < fitness[i] else -1.0

@@ -32,14 +32,18 @@ def polish(problem: AcProblem | StochasticProblem, x: Array, best: Best) -> None
     _descend(extensive_form(problem), x, best)
 
 
-def solve(problem: AcProblem | StochasticProblem, starts: int, seconds: float, tick: Tick) -> Reference:
+def solve(
+    problem: AcProblem | StochasticProblem, starts: int, seconds: float, tick: Tick
+) -> Reference:
     form, deadline = extensive_form(problem), time.monotonic() + seconds
     try:
         relaxed = lower_bound(form)
         if relaxed.is_infeasible:
             return Reference("infeasible", note="even the cone relaxation has no feasible point")
         bound = relaxed.bound
-        about_bound = "no bound, as Clarabel did not converge" if math.isnan(bound) else "cone bound"
+        about_bound = (
+            "no bound, as Clarabel did not converge" if math.isnan(bound) else "cone bound"
+        )
     except NoBound as why:
         bound, about_bound = math.nan, f"no bound, as {why}"
     best, rng, found = Best(problem), np.random.default_rng(0), []
@@ -48,6 +52,8 @@ def solve(problem: AcProblem | StochasticProblem, starts: int, seconds: float, t
         tick()
         found.append(_descend(form, start, best))
         start = rng.uniform(problem.lower, problem.upper)
-    agreeing = sum(value <= best.objective + _SAME * abs(best.objective) for value in found if value < math.inf)
+    agreeing = sum(
+        value <= best.objective + _SAME * abs(best.objective) for value in found if value < math.inf
+    )
     note = f"IPOPT, best of {len(found)} starts, reached by {agreeing}; {about_bound}"
     return best.reference("local", bound, note)

@@ -22,7 +22,9 @@ def _pick(vector: Symbol, positions: Array) -> Symbol:
 
 def _sum_at(count: int, positions: Array, values: Symbol) -> Symbol:
     ones = np.ones(len(positions))
-    matrix = sparse.csc_matrix((ones, (positions, np.arange(len(positions)))), (count, len(positions)))
+    matrix = sparse.csc_matrix(
+        (ones, (positions, np.arange(len(positions)))), (count, len(positions))
+    )
     return casadi.DM(matrix) @ values if len(positions) else casadi.DM.zeros(count)
 
 
@@ -35,7 +37,10 @@ class _Model:
         self._constraints: list[tuple[Symbol, Array, Array]] = []
         count = len(scenario.controls)
         controls = casadi.SX.sym("x", count)
-        fixed, factors = casadi.SX.sym("s", 2 * self.network.size), casadi.SX.sym("f", count, samples)
+        fixed, factors = (
+            casadi.SX.sym("s", 2 * self.network.size),
+            casadi.SX.sym("f", count, samples),
+        )
         probability, variance = casadi.SX.sym("p", samples), casadi.SX.sym("v", count)
         objective = casadi.dot(variance, controls**2)
         for s in range(samples):
@@ -53,24 +58,32 @@ class _Model:
 
     def _variable(self, count: int, lower: Any, upper: Any) -> Symbol:
         symbol = casadi.SX.sym("y", count)
-        self._variables.append((symbol, np.broadcast_to(lower, count), np.broadcast_to(upper, count)))
+        self._variables.append(
+            (symbol, np.broadcast_to(lower, count), np.broadcast_to(upper, count))
+        )
         return symbol
 
     def _require(self, value: Symbol, lower: Any, upper: Any) -> None:
         count = value.numel()
-        self._constraints.append((value, np.broadcast_to(lower, count), np.broadcast_to(upper, count)))
+        self._constraints.append(
+            (value, np.broadcast_to(lower, count), np.broadcast_to(upper, count))
+        )
 
     def _enforced(self, limit: str, lower: Array, upper: Array) -> tuple[Any, Any]:
         return (lower, upper) if limit in self.scenario.settings.limits else (-np.inf, np.inf)
 
     def _setting(self, x: Symbol, kind: str, count: int, targets: Array, fixed: Array) -> Symbol:
         columns = self.scenario.controls.rows(kind, count)[targets]
-        return casadi.vertcat(*(x[c] if c >= 0 else value for c, value in zip(columns.tolist(), fixed, strict=True)))
+        return casadi.vertcat(
+            *(x[c] if c >= 0 else value for c, value in zip(columns.tolist(), fixed, strict=True))
+        )
 
     def _voltages(self, x: Symbol) -> tuple[Symbol, Symbol]:
         network, buses = self.network, self.scenario.case.buses
         loads, regulated = np.split(network.bus, [network.pq_count])
-        lower, upper = self._enforced("voltage", self.scenario.vm_min[loads], self.scenario.vm_max[loads])
+        lower, upper = self._enforced(
+            "voltage", self.scenario.vm_min[loads], self.scenario.vm_max[loads]
+        )
         vm = self._variable(len(loads), np.maximum(lower, 0.1), upper)
         held = self._setting(x, "v", len(buses.vm), regulated, buses.vm[regulated])
         references = np.radians(buses.va[network.bus[network.free_count :]])
@@ -87,13 +100,25 @@ class _Model:
         rating = case.branches.rating[network.branch] / case.base_mva
         rated = np.flatnonzero(np.isfinite(rating) & ("branch" in self.scenario.settings.limits))
         own, p_total, q_total = network.y_self, 0, 0
-        for nodes, near, mutual, turn in ((network.start, inner, network.y_ft, sine), (network.end, far, network.y_tf, -sine)):
+        for nodes, near, mutual, turn in (
+            (network.start, inner, network.y_ft, sine),
+            (network.end, far, network.y_tf, -sine),
+        ):
             p = near**2 * own.real + cosine * mutual.real + turn * mutual.imag
             q = -(near**2) * own.imag + turn * mutual.real - cosine * mutual.imag
-            self._require(_pick(p**2 + q**2, rated) / (2 * rating[rated]), -np.inf, rating[rated] / 2)
-            p_total, q_total = p_total + _sum_at(network.size, nodes, p), q_total + _sum_at(network.size, nodes, q)
-        lower, upper = np.radians([case.branches.angle_min, case.branches.angle_max])[:, network.branch]
-        angled = np.flatnonzero((np.isfinite(lower) | np.isfinite(upper)) & ("angle" in self.scenario.settings.limits))
+            self._require(
+                _pick(p**2 + q**2, rated) / (2 * rating[rated]), -np.inf, rating[rated] / 2
+            )
+            p_total, q_total = (
+                p_total + _sum_at(network.size, nodes, p),
+                q_total + _sum_at(network.size, nodes, q),
+            )
+        lower, upper = np.radians([case.branches.angle_min, case.branches.angle_max])[
+            :, network.branch
+        ]
+        angled = np.flatnonzero(
+            (np.isfinite(lower) | np.isfinite(upper)) & ("angle" in self.scenario.settings.limits)
+        )
         self._require(_pick(angle, angled), lower[angled], upper[angled])
         return p_total, q_total
 
@@ -104,14 +129,26 @@ class _Model:
         p, q = self._branch_power(x, vm, va)
         columns, buses = scenario.controls.of("susceptance")
         switched = _sum_at(size, network.node[buses], _pick(x, columns)) / base
-        p, q = p + vm**2 * scenario.fixed_shunt.real, q - vm**2 * (switched + scenario.fixed_shunt.imag)
+        p, q = (
+            p + vm**2 * scenario.fixed_shunt.real,
+            q - vm**2 * (switched + scenario.fixed_shunt.imag),
+        )
         slack, regulated = scenario.slack_units, network.bus[network.pq_count :]
         p_range = self._enforced("slack", units.p_min[slack] / base, units.p_max[slack] / base)
-        q_range = self._enforced("reactive", scenario.shares.q_min[regulated] / base, scenario.shares.q_max[regulated] / base)
-        slack_p, bus_q = self._variable(len(slack), *p_range), self._variable(len(regulated), *q_range)
+        q_range = self._enforced(
+            "reactive",
+            scenario.shares.q_min[regulated] / base,
+            scenario.shares.q_max[regulated] / base,
+        )
+        slack_p, bus_q = (
+            self._variable(len(slack), *p_range),
+            self._variable(len(regulated), *q_range),
+        )
         columns, nodes, is_reactive = scenario.injections
         given = fixed + _sum_at(2 * size, nodes + size * is_reactive, _pick(x, columns)) / base
-        given += casadi.vertcat(np.zeros(network.free_count), slack_p, np.zeros(network.pq_count), bus_q)
+        given += casadi.vertcat(
+            np.zeros(network.free_count), slack_p, np.zeros(network.pq_count), bus_q
+        )
         self._require(casadi.vertcat(p, q) - given, 0, 0)
 
         weights = scenario.settings.objective
@@ -128,14 +165,20 @@ class _Model:
     def _cost(self, values: Symbol) -> Symbol:
         """The kernel's own cost terms, on the same rows."""
         wiring, terms = layout_of(self.scenario).wiring, variable_costs(self.scenario)
-        for row, (anchor, bus_anchor, up, down) in zip(wiring.priced_q.tolist(), wiring.q_shares, strict=True):
+        for row, (anchor, bus_anchor, up, down) in zip(
+            wiring.priced_q.tolist(), wiring.q_shares, strict=True
+        ):
             beyond = values[row] - bus_anchor
-            values = casadi.vertcat(values, anchor + down * beyond + (up - down) * casadi.fmax(beyond, 0))
+            values = casadi.vertcat(
+                values, anchor + down * beyond + (up - down) * casadi.fmax(beyond, 0)
+            )
         outputs, cost = _pick(values, terms.row), 0
         for coefficients in terms.polynomial.T[::-1]:
             cost = cost * outputs + coefficients
         total = casadi.sum1(cost)
-        for row, knot, slope in zip(terms.hinge_row.tolist(), terms.hinge_knot, terms.hinge_slope, strict=True):
+        for row, knot, slope in zip(
+            terms.hinge_row.tolist(), terms.hinge_knot, terms.hinge_slope, strict=True
+        ):
             beyond = casadi.fmax(values[row] - knot, 0)
             if slope > 0:  # smooth, as a variable held above both pieces
                 beyond = self._variable(1, 0, np.inf)
@@ -161,20 +204,26 @@ def local_optimum(form: Extensive, start: Array, margin: float = 0.0) -> Array:
     x[form.free] = start
     voltage = inner.voltages(x * (form.probability @ form.factors))
     voltage = inner.start if voltage is None else voltage
-    known = np.r_[np.abs(voltage[: network.pq_count]), network.angles(voltage)[: network.free_count]]
+    known = np.r_[
+        np.abs(voltage[: network.pq_count]), network.angles(voltage)[: network.free_count]
+    ]
     lower, upper = _tightened(model.state_bounds, margin)
     state = np.zeros((len(form.probability), len(lower) // len(form.probability)))
     state[:, : len(known)] = known
     lbg, ubg = _tightened(model.constraint_bounds, margin)
     fixed = inner.fixed_power
-    hour = np.r_[fixed.real, fixed.imag, form.factors.ravel(), form.probability, form.variance_weights]
+    hour = np.r_[
+        fixed.real, fixed.imag, form.factors.ravel(), form.probability, form.variance_weights
+    ]
 
     def solve(start: Array, low: Array, high: Array) -> Array:
         bounds = {"lbx": np.r_[low, lower], "ubx": np.r_[high, upper], "lbg": lbg, "ubg": ubg}
         return floats(model.solver(x0=start, p=hour, **bounds)["x"]).ravel()
 
     solution = solve(np.r_[x, state.ravel()], form.lower, form.upper)
-    if (stepped := inner.scenario.controls.step > 0).any():  # round to the steps, and solve the rest
+    if (
+        stepped := inner.scenario.controls.step > 0
+    ).any():  # round to the steps, and solve the rest
         rounded = inner.on_steps(solution[: len(x)])
         solution = solve(solution, *np.where(stepped, rounded, [form.lower, form.upper]))
     return solution[form.free]

@@ -22,10 +22,21 @@ class _Node(NamedTuple):
 
 
 class _Sample:
-    def __init__(self, program: Program, form: Extensive, x: list[Affine], held: dict[int, _Node], weight: float) -> None:
+    def __init__(
+        self,
+        program: Program,
+        form: Extensive,
+        x: list[Affine],
+        held: dict[int, _Node],
+        weight: float,
+    ) -> None:
         self.program, self.form, self.x, self.weight = program, form, x, weight
         self.scenario = scenario = form.inner.scenario
-        self.network, self.case, self.limits = scenario.network, scenario.case, scenario.settings.limits
+        self.network, self.case, self.limits = (
+            scenario.network,
+            scenario.case,
+            scenario.settings.limits,
+        )
         self.nodes = [held.get(node) or self._load_node(node) for node in range(self.network.size)]
         # What enters each node; these sum to zero.
         self.p: list[list[Affine | float]] = [[power.real] for power in form.inner.fixed_power]
@@ -45,7 +56,9 @@ class _Sample:
         band = self.scenario.vm_min[bus], self.scenario.vm_max[bus]
         return _node(self.program, *(band if "voltage" in self.limits else (0, math.inf)))
 
-    def _output(self, unit: int, power: str, is_free: bool, limit: str) -> tuple[Affine, tuple[float, float]]:
+    def _output(
+        self, unit: int, power: str, is_free: bool, limit: str
+    ) -> tuple[Affine, tuple[float, float]]:
         """A unit's P or Q in MW or MVAr, and its range."""
         units = self.case.generators
         column = self._columns[power][unit]
@@ -70,12 +83,17 @@ class _Sample:
         for unit in np.flatnonzero(units.in_service).tolist():
             for costs, output in (
                 (case.p_costs, self._output(unit, "p", units.is_slack[unit], "slack")),
-                (case.q_costs, self._output(unit, "q", scenario.shares.regulating[unit], "reactive")),
+                (
+                    case.q_costs,
+                    self._output(unit, "q", scenario.shares.regulating[unit], "reactive"),
+                ),
             ):
                 if costs and weight:
                     add_cost(self.program, costs, unit, *output, weight)
         columns = scenario.controls.rows("plant", len(scenario.plants))
-        for column, price, mw in zip(columns, scenario.plant_prices, self.form.inner.available, strict=True):
+        for column, price, mw in zip(
+            columns, scenario.plant_prices, self.form.inner.available, strict=True
+        ):
             self.program.minimise(weight * price * (self.x[column] if column >= 0 else mw))
 
     def _shunts(self) -> None:
@@ -85,7 +103,9 @@ class _Sample:
         for column, bus in zip(*self.scenario.controls.of("susceptance"), strict=True):
             node, given = self.network.node[bus], self.program.variable()
             per_mvar = self.nodes[node].w * (1 / self.case.base_mva)
-            self._between(given, per_mvar * self.form.lower[column], per_mvar * self.form.upper[column])
+            self._between(
+                given, per_mvar * self.form.lower[column], per_mvar * self.form.upper[column]
+            )
             self.q[node].append(given)
 
     def _between(self, value: Affine, lower: Affine, upper: Affine) -> None:
@@ -118,7 +138,10 @@ class _Sample:
             else:
                 real, imaginary = products[i, k] = products.get((i, k)) or self._product(near, far)
             if "angle" in self.limits:
-                band = math.radians(branches.angle_min[branch]), math.radians(branches.angle_max[branch])
+                band = (
+                    math.radians(branches.angle_min[branch]),
+                    math.radians(branches.angle_max[branch]),
+                )
                 self._angle_cuts(near, far, real, imaginary, *band)
             own, rating = network.y_self[link], branches.rating[branch] / self.case.base_mva
             for node, w, mutual, turn in (
@@ -132,7 +155,9 @@ class _Sample:
                 if "branch" in self.limits and rating < math.inf:
                     self.program.cone(Affine(1.0), p * (1 / rating), q * (1 / rating))
 
-    def _angle_cuts(self, a: _Node, b: _Node, real: Affine, imaginary: Affine, lower: float, upper: float) -> None:
+    def _angle_cuts(
+        self, a: _Node, b: _Node, real: Affine, imaginary: Affine, lower: float, upper: float
+    ) -> None:
         if not -math.pi / 2 < lower <= upper < math.pi / 2:
             return
         self._between(imaginary, real * math.tan(lower), real * math.tan(upper))
@@ -156,7 +181,9 @@ class _Sample:
                 chord = (node.w + node.lower * node.upper) * (1 / (node.lower + node.upper))
                 self.program.within(magnitude - chord, 0)
             self._between(magnitude - 1, distance * -1, distance)
-            self.program.minimise(self.weight * self.scenario.settings.objective.deviation * distance)
+            self.program.minimise(
+                self.weight * self.scenario.settings.objective.deviation * distance
+            )
 
 
 def _node(program: Program, lower: float, upper: float) -> _Node:
@@ -176,8 +203,18 @@ def lower_bound(form: Extensive) -> Solved:
     columns, held = scenario.controls.rows("v", len(buses.vm)), {}
     for node in range(network.pq_count, network.size):
         bus = network.bus[node]
-        band = (form.lower[columns[bus]], form.upper[columns[bus]]) if columns[bus] >= 0 else (buses.vm[bus],) * 2
+        band = (
+            (form.lower[columns[bus]], form.upper[columns[bus]])
+            if columns[bus] >= 0
+            else (buses.vm[bus],) * 2
+        )
         held[node] = _node(program, *band)
     for factors, probability in zip(form.factors, form.probability, strict=True):
-        _Sample(program, form, [value * f for value, f in zip(x, factors, strict=True)], held, probability)
+        _Sample(
+            program,
+            form,
+            [value * f for value, f in zip(x, factors, strict=True)],
+            held,
+            probability,
+        )
     return program.solve_conic()

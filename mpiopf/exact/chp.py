@@ -41,10 +41,14 @@ class _Pool:
         self.shift = max(-float(least), 0.0)  # smooth cost + shift (P² + H²) is convex
         self.p_cuts = [unit.p_min, unit.p_max]
         if unit.valve_amp and unit.valve_freq:
-            self.p_cuts[1:1] = np.arange(unit.p_min, unit.p_max - _NEAR, math.pi / abs(unit.valve_freq))[1:]
+            self.p_cuts[1:1] = np.arange(
+                unit.p_min, unit.p_max - _NEAR, math.pi / abs(unit.valve_freq)
+            )[1:]
         self.h_cuts = [unit.slabs[0, H_LOW], *unit.slabs[:, H_HIGH]]
         grid = np.linspace(unit.p_min, unit.p_max, 4), np.linspace(unit.h_min, unit.h_max, 4)
-        self.tangents = list({(p, h) for p in grid[0] for h in grid[1]} | {(p, unit.h_min) for p in self.p_cuts})
+        self.tangents = list(
+            {(p, h) for p in grid[0] for h in grid[1]} | {(p, unit.h_min) for p in self.p_cuts}
+        )
         self.tangents.sort()
 
     def _convex_cost(self, p: float, h: float) -> tuple[float, float, float]:
@@ -54,7 +58,9 @@ class _Pool:
         by_h = u.ch + 2 * (u.chh + shift) * h + u.cph * p
         return u.smooth_cost(p, h) + shift * (p * p + h * h), by_p, by_h
 
-    def _cell(self, program: Program, p_range: tuple[float, float], h_range: tuple[float, float]) -> _Cell:
+    def _cell(
+        self, program: Program, p_range: tuple[float, float], h_range: tuple[float, float]
+    ) -> _Cell:
         unit, (p0, p1), (h0, h1) = self.unit, p_range, h_range
         n = program.variable(0, len(self.members), integer=True)
         p, h = (n * low if low == high else program.variable() for low, high in (p_range, h_range))
@@ -65,7 +71,11 @@ class _Pool:
             above = h - n * h_low
             limits += [p - n * p_low - above * low_slope, n * p_high + above * high_slope - p]
         cost = program.variable()
-        inside = [(a, b) for a, b in self.tangents if p0 - _NEAR <= a <= p1 + _NEAR and h0 - _NEAR <= b <= h1 + _NEAR]
+        inside = [
+            (a, b)
+            for a, b in self.tangents
+            if p0 - _NEAR <= a <= p1 + _NEAR and h0 - _NEAR <= b <= h1 + _NEAR
+        ]
         for a, b in [((p0 + p1) / 2, (h0 + h1) / 2), *inside]:
             value, by_p, by_h = self._convex_cost(a, b)
             limits.append(total((cost, n * (by_p * a + by_h * b - value), p * -by_p, h * -by_h)))
@@ -78,7 +88,9 @@ class _Pool:
         return _Cell(n, p, h, p_squared)
 
     def cells(self, program: Program) -> list[_Cell]:
-        cells = [self._cell(program, p, h) for p in pairwise(self.p_cuts) for h in pairwise(self.h_cuts)]
+        cells = [
+            self._cell(program, p, h) for p in pairwise(self.p_cuts) for h in pairwise(self.h_cuts)
+        ]
         program.within(total(cell.count for cell in cells), len(self.members), len(self.members))
         return cells
 
@@ -91,7 +103,11 @@ class _Pool:
             (self.p_cuts, p, self.shift or self.unit.valve_amp or cut_power),
             (self.h_cuts, h, self.shift),
         ):
-            if is_concave and cuts[0] < value < cuts[-1] and all(abs(value - cut) > _NEAR for cut in cuts):
+            if (
+                is_concave
+                and cuts[0] < value < cuts[-1]
+                and all(abs(value - cut) > _NEAR for cut in cuts)
+            ):
                 cuts.append(value)
                 cuts.sort()
         return len(self.tangents) + len(self.p_cuts) + len(self.h_cuts) > before
@@ -134,12 +150,18 @@ class _Relaxation:
         outputs = np.zeros((len(problem.fleet.units), 2))
         for pool, own in zip(self.pools, cells, strict=True):
             counted = ((cell, round(cell.count.at(x))) for cell in own)
-            outputs[pool.members] = [(c.p.at(x) / n, c.h.at(x) / n) for c, n in counted for _ in range(n)]
+            outputs[pool.members] = [
+                (c.p.at(x) / n, c.h.at(x) / n) for c, n in counted for _ in range(n)
+            ]
         return False, bound, problem.dispatch(*outputs.T)
 
     def refine(self, dispatch: Array) -> bool:
         fleet, (p, h) = self.problem.fleet, self.problem.outputs(dispatch)
-        changed = [pool.refine(p[i], h[i], self.loss_shift > 0) for pool in self.pools for i in pool.members]
+        changed = [
+            pool.refine(p[i], h[i], self.loss_shift > 0)
+            for pool in self.pools
+            for i in pool.members
+        ]
         if fleet.losses.size:
             self.loss_points.append(p[fleet.power_units])
         return any(changed)
@@ -151,7 +173,10 @@ def polish(problem: ChpProblem, x: Array, best: Best) -> None:
 
 def solve(problem: ChpProblem, starts: int, seconds: float, tick: Tick) -> Reference:
     for unit in problem.fleet.units:
-        if unit.valve_amp and abs(unit.valve_freq) * (unit.p_max - unit.p_min) > _MOST_ARCHES * math.pi:
+        if (
+            unit.valve_amp
+            and abs(unit.valve_freq) * (unit.p_max - unit.p_min) > _MOST_ARCHES * math.pi
+        ):
             return Reference("unknown", note=f"a unit has over {_MOST_ARCHES} valve points")
     relaxation, best = _Relaxation(problem), Best(problem)
     bound, rounds, deadline = math.nan, 0, time.monotonic() + seconds

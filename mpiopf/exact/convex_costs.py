@@ -13,7 +13,12 @@ class NoBound(Exception):
 
 
 def add_cost(
-    program: Program, costs: Costs, unit: int, output: Affine, span: tuple[float, float], weight: float
+    program: Program,
+    costs: Costs,
+    unit: int,
+    output: Affine,
+    span: tuple[float, float],
+    weight: float,
 ) -> None:
     """Concave parts are replaced by their chords over `span`, the range of the output."""
     constant, linear, square, *higher = (*costs.polynomial[unit], 0.0)

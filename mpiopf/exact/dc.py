@@ -18,8 +18,11 @@ _CLOSED = 1e-8  # relative gap
 
 def _add_costs(program: Program, problem: DcProblem, values: list[Affine]) -> None:
     terms, weight = problem.costs, problem.scenario.settings.objective.cost
-    spans = {row: (-math.inf, math.inf) for row in terms.row.tolist()}
-    spans |= {row: tuple(limit[:2]) for row, limit in zip(problem.limits.row.tolist(), problem.limits.table, strict=True)}
+    spans = dict.fromkeys(terms.row.tolist(), (-math.inf, math.inf))
+    spans |= {
+        row: tuple(limit[:2])
+        for row, limit in zip(problem.limits.row.tolist(), problem.limits.table, strict=True)
+    }
     term_of_row = {row: term for term, row in enumerate(terms.row.tolist())}
     owners = np.array([term_of_row[row] for row in terms.hinge_row.tolist()], dtype=int)
     costs = Costs(terms.polynomial, owners, terms.hinge_knot, terms.hinge_slope)
@@ -45,11 +48,17 @@ def _solve_with(problem: DcProblem, sites: Sequence[int]) -> Solved:
         if site >= 0:
             program.within(values[site], *[sites[plant] + 0.5 if plant < len(sites) else 0.5] * 2)
         shares = [program.variable(0 if len(nodes) > 1 else -math.inf) * base for _ in nodes]
-        program.within(total(shares) - (values[output] if output >= 0 else given.plant_mw[plant]), 0, 0)
+        program.within(
+            total(shares) - (values[output] if output >= 0 else given.plant_mw[plant]), 0, 0
+        )
         for node, share in zip(nodes, shares, strict=True):
             entering[node].append(share)
-    angles = [program.variable() for _ in range(model.free_count)] + [*map(Affine, model.reference_angle)]
-    for start, end, susceptance, shift in zip(model.start, model.end, model.susceptance, model.shift, strict=True):
+    angles = [program.variable() for _ in range(model.free_count)] + [
+        *map(Affine, model.reference_angle)
+    ]
+    for start, end, susceptance, shift in zip(
+        model.start, model.end, model.susceptance, model.shift, strict=True
+    ):
         values.append((angles[start] - angles[end] - shift) * susceptance)
         entering[start].append(values[-1] * -1)
         entering[end].append(values[-1])
@@ -91,7 +100,9 @@ def solve(problem: DcProblem, starts: int, seconds: float, tick: Tick) -> Refere
                 continue
             floor = float(np.fmax(floor, solved.bound))
             if math.prod(choices[len(sites) :]) > 1:
-                pending += [((*sites, site), floor) for site in reversed(range(choices[len(sites)]))]
+                pending += [
+                    ((*sites, site), floor) for site in reversed(range(choices[len(sites)]))
+                ]
                 continue
             if solved.x is not None:
                 best.offer(solved.x)

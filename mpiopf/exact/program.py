@@ -63,7 +63,9 @@ class Program:
         self._linear: list[Affine | float] = []
         self._squares: list[tuple[Affine, float]] = []
 
-    def variable(self, lower: float = -math.inf, upper: float = math.inf, *, integer: bool = False) -> Affine:
+    def variable(
+        self, lower: float = -math.inf, upper: float = math.inf, *, integer: bool = False
+    ) -> Affine:
         if lower == upper:
             return Affine(lower)
         self._integers += [self._size] * integer
@@ -103,17 +105,26 @@ class Program:
         linear, constant = self._matrix([total(self._linear)])
         gradient = linear.toarray()[0] + 2 * (roots.T @ offsets)
         scale = 1 / (np.abs(gradient).max(initial=0) or 1.0)
-        matrix, rhs = self._matrix([*self._zero, *self._nonnegative, *(e for cone in self._cones for e in cone)])
-        cones = [clarabel.ZeroConeT(len(self._zero)), clarabel.NonnegativeConeT(len(self._nonnegative))]
+        matrix, rhs = self._matrix(
+            [*self._zero, *self._nonnegative, *(e for cone in self._cones for e in cone)]
+        )
+        cones = [
+            clarabel.ZeroConeT(len(self._zero)),
+            clarabel.NonnegativeConeT(len(self._nonnegative)),
+        ]
         cones += [clarabel.SecondOrderConeT(len(cone)) for cone in self._cones]
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads, settings.max_iter = False, 1, 400
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9 if self._cones else 1e-11
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = (
+            1e-9 if self._cones else 1e-11
+        )
         # "Almost solved" must still be good enough to be called a bound.
         settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-5
         settings.reduced_tol_feas = 1e-6
         hessian = sparse.triu(2 * scale * (roots.T @ roots), format="csc")
-        result = clarabel.DefaultSolver(hessian, scale * gradient, -matrix, rhs, cones, settings).solve()
+        result = clarabel.DefaultSolver(
+            hessian, scale * gradient, -matrix, rhs, cones, settings
+        ).solve()
         if str(result.status) not in ("Solved", "AlmostSolved"):
             return Solved(str(result.status) == "PrimalInfeasible", None, math.nan)
         lowest = min(result.obj_val, result.obj_val_dual) / scale
@@ -127,7 +138,10 @@ class Program:
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
         model.col_cost_, model.offset_ = linear.toarray()[0], offset[0]
-        model.col_lower_, model.col_upper_ = np.full(self._size, -np.inf), np.full(self._size, np.inf)
+        model.col_lower_, model.col_upper_ = (
+            np.full(self._size, -np.inf),
+            np.full(self._size, np.inf),
+        )
         model.row_lower_ = -constants
         model.row_upper_ = np.where(np.arange(len(constants)) < len(self._zero), -constants, np.inf)
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
@@ -135,7 +149,12 @@ class Program:
         kinds = np.isin(np.arange(self._size), self._integers)
         model.integrality_ = [highspy.HighsVarType(int(kind)) for kind in kinds]
         solver = highspy.Highs()
-        options = {"output_flag": False, "time_limit": seconds, "mip_rel_gap": 0.0, "mip_abs_gap": gap}
+        options = {
+            "output_flag": False,
+            "time_limit": seconds,
+            "mip_rel_gap": 0.0,
+            "mip_abs_gap": gap,
+        }
         for name, value in options.items():
             solver.setOptionValue(name, value)
         solver.passModel(model)
@@ -144,7 +163,13 @@ class Program:
         if status == highspy.HighsModelStatus.kInfeasible:
             return Solved(True, None, math.nan)
         is_optimal = status == highspy.HighsModelStatus.kOptimal
-        bound = info.mip_dual_bound if self._integers else info.objective_function_value if is_optimal else math.nan
+        bound = (
+            info.mip_dual_bound
+            if self._integers
+            else info.objective_function_value
+            if is_optimal
+            else math.nan
+        )
         solution = solver.getSolution()
         x = floats(solution.col_value) if solution.value_valid else None
         return Solved(False, x, bound if math.isfinite(bound) else math.nan)

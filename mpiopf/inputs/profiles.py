@@ -48,7 +48,9 @@ def per_unit_column(table: Table, name: str, role: str, base: float | str = 1.0)
 def _whole(table: Table, row: Row, column: int) -> int:
     value = table.number(row, column)
     if value % 1 or not 0 <= value < 1e6:
-        raise InputError(f"{table.place(row, column)}: {value:g} is no whole hour or day; correct it")
+        raise InputError(
+            f"{table.place(row, column)}: {value:g} is no whole hour or day; correct it"
+        )
     return int(value)
 
 
@@ -180,7 +182,9 @@ def rows_of_day(stamps: list[Stamp] | None, count: int, day: int | date) -> list
         if not first or first < _EXCEL_ZERO.toordinal():
             raise InputError("the table has no dates; give the day's number, counted from 1")
         wanted = day.date() if isinstance(day, datetime) else day
-        span = f"{date.fromordinal(first)} to {date.fromordinal(first) + timedelta(int(nth[-1]) - 1)}"
+        span = (
+            f"{date.fromordinal(first)} to {date.fromordinal(first) + timedelta(int(nth[-1]) - 1)}"
+        )
         day = wanted.toordinal() - first + 1
     else:
         span = f"days 1 to {nth[-1]}"

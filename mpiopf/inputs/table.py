@@ -153,7 +153,9 @@ def read_table(path: Path, is_header: HeaderTest, wanted: str, sheet: str | None
     else:
         text = read_text(path, limits.TABLE_BYTES)
         readings = {delimiter: _split(path, text, delimiter) for delimiter in ";\t,"}
-    tables = {key: found for key, rows in readings.items() if (found := _from_header(rows, is_header))}
+    tables = {
+        key: found for key, rows in readings.items() if (found := _from_header(rows, is_header))
+    }
     if not tables:
         first = next((rows[0] for rows in readings.values() if rows), None)
         start = f"it starts with {' '.join(first.cells)[:80]!r}" if first else "it is empty"

@@ -43,7 +43,9 @@ class Algorithm:
         iterations, size = self.effort.iterations, self.population(dimension)
         if iterations is None:
             return Budget(self.effort.evaluations or _DEFAULT_EVALUATIONS)
-        start, each = (0, size) if self.plugin else method_class(self.method).cost(size, self.parameters)
+        start, each = (
+            (0, size) if self.plugin else method_class(self.method).cost(size, self.parameters)
+        )
         return Budget(start + each * iterations, iterations)
 
     def build(self, box: SearchBox, budget: Budget, rng: np.random.Generator) -> AskTell:
@@ -52,7 +54,11 @@ class Algorithm:
         return method_class(self.method)(box.lower, box.upper, budget, rng, self.parameters)
 
     def _values(self, *, only_changed: bool = False) -> dict[str, Any]:
-        return self.parameters if self.plugin else self.parameters.model_dump(exclude_defaults=only_changed)
+        return (
+            self.parameters
+            if self.plugin
+            else self.parameters.model_dump(exclude_defaults=only_changed)
+        )
 
     @property
     def update(self) -> str:
@@ -73,7 +79,9 @@ class Algorithm:
         }
 
 
-def _variant(label: str, keys: dict[str, Any], swept: dict[str, Any], job: Effort, folder: Path) -> Algorithm:
+def _variant(
+    label: str, keys: dict[str, Any], swept: dict[str, Any], job: Effort, folder: Path
+) -> Algorithm:
     keys = keys | swept
     method = keys.pop("method", label)
     own_effort = {key: keys.pop(key) for key in Effort.model_fields if key in keys}
@@ -96,8 +104,12 @@ def _variant(label: str, keys: dict[str, Any], swept: dict[str, Any], job: Effor
         parameters = validate(method_class(method).Parameters, keys)
     else:
         raise InputError(f"unknown method {method!r}; {suggestion(method, METHODS)}")
-    values = " ".join(f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v}" for k, v in swept.items())
-    return Algorithm(f"{label}[{values}]" if swept else label, method, plugin, parameters, effort, label, swept)
+    values = " ".join(
+        f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v}" for k, v in swept.items()
+    )
+    return Algorithm(
+        f"{label}[{values}]" if swept else label, method, plugin, parameters, effort, label, swept
+    )
 
 
 def read_algorithm(label: str, table: dict[str, Any], job: Effort, folder: Path) -> list[Algorithm]:

@@ -19,7 +19,9 @@ def read_hours(settings: Hours, plant_columns: Iterable[str], folder: Path) -> l
     columns = {name: Column(name=name) for name in ("load", *plant_columns)} | settings.columns
     titles = [column.name for column in columns.values()]
     wanted = f"the column {titles[0]!r}"
-    table = read_table(path, names_any([*titles, "hour", "time", "timestamp"]), wanted, settings.sheet)
+    table = read_table(
+        path, names_any([*titles, "hour", "time", "timestamp"]), wanted, settings.sheet
+    )
     with located(str(path)):
         limits.refuse_above(limits.HOURS, len(table.rows), "rows", "give a year of hours at most")
     if table.has("heat"):

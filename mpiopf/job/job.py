@@ -1,5 +1,6 @@
 """A job, read and checked in full: its scenarios, hours and algorithms."""
 
+import hashlib
 import platform
 from collections import Counter
 from collections.abc import Mapping
@@ -20,7 +21,17 @@ from mpiopf.problems.grid import GridScenario
 from mpiopf.problems.registry import make_scenario
 from mpiopf.problems.settings import Plant
 
-_RECORDED_PACKAGES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "cma", "casadi", "clarabel", "highspy")
+_RECORDED_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "h5py",
+    "mpi4py",
+    "cma",
+    "casadi",
+    "clarabel",
+    "highspy",
+)
 
 
 def _versions() -> dict[str, str]:
@@ -80,7 +91,9 @@ class Job:
             with located(f"[algorithms.{label}]"):
                 _check_label(label)
                 if label.endswith(POLISHED):
-                    raise InputError(f"labels ending in {POLISHED} mark polished results; rename it")
+                    raise InputError(
+                        f"labels ending in {POLISHED} mark polished results; rename it"
+                    )
                 algorithms += read_algorithm(label, table, self.file, self.source.folder)
         for label, count in Counter(algorithm.label for algorithm in algorithms).most_common(1):
             if count > 1:
@@ -131,6 +144,10 @@ class Job:
                 scenario.check(hour)
         with located(place):
             names = scenario.at(self.hours[0]).names
+            if not names:
+                raise InputError(
+                    "there is nothing to optimize; add controls, or dispatchable units"
+                )
         for algorithm in self.algorithms:
             with located(f"[algorithms.{algorithm.table}]"):
                 cells = algorithm.population(len(names)) * len(names) * scenario.rows_per_candidate
@@ -166,9 +183,15 @@ class Job:
         """Overrides with these plants at these buses, beside those that are not being sited."""
         assert self.file.siting
         active = lower_keys(self.file.problem).get("plants", list(self._plants))
-        tables = lower_keys(active if isinstance(active, Mapping) else {name: {} for name in active})
-        others = {name: keys for name, keys in tables.items() if name not in self.file.siting.plants}
-        return {"plants": others | {n: {**tables.get(n, {}), "bus": bus} for n, bus in buses.items()}}
+        tables = lower_keys(
+            active if isinstance(active, Mapping) else {name: {} for name in active}
+        )
+        others = {
+            name: keys for name, keys in tables.items() if name not in self.file.siting.plants
+        }
+        return {
+            "plants": others | {n: {**tables.get(n, {}), "bus": bus} for n, bus in buses.items()}
+        }
 
     @property
     def sweeping(self) -> str | None:
@@ -211,7 +234,11 @@ class Job:
             "repeats": self.file.repeats,
             "reference": self.reference.model_dump() if self.reference else None,
             "siting": self.file.siting and {"plants": self.file.siting.plants, "sited": self.sited},
-            "hours": [{"number": h.number, "values": {"heat": 1.0, "load": 1.0, **h.values}} for h in self.hours],
+            "hours": [
+                {"number": h.number, "values": {"heat": 1.0, "load": 1.0, **h.values}}
+                for h in self.hours
+            ],
+            "profile_hash": hashlib.sha256(repr(self.hours).encode()).hexdigest(),
             "scenarios": scenarios,
             "algorithms": {
                 label: algorithm.describe() | {"polished": label != algorithm.label}

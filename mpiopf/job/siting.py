@@ -24,5 +24,7 @@ def rank_sites(study: Mapping[str, Any], runs: Mapping[str, Array]) -> dict[str,
     for name, scenario in study["scenarios"].items():
         if site := scenario.get("site"):
             total = sum(best.get((name, hour["number"]), math.inf) for hour in study["hours"])
-            ranking.setdefault(site["plant"], []).append(Site(site["plant"], site["bus"], name, total))
+            ranking.setdefault(site["plant"], []).append(
+                Site(site["plant"], site["bus"], name, total)
+            )
     return {plant: sorted(sites, key=lambda site: site.total) for plant, sites in ranking.items()}

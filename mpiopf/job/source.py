@@ -44,7 +44,9 @@ def read_source(job: str | Path | Mapping[str, Any]) -> JobSource:
                 return "(a network)" if is_network else {str(k): shown(v) for k, v in value.items()}
             return value
 
-        return JobSource("the job", "job", Path.cwd(), json.dumps(shown(job), indent=2, default=str), job)
+        return JobSource(
+            "the job", "job", Path.cwd(), json.dumps(shown(job), indent=2, default=str), job
+        )
     path = find(job, Path(), "jobs")
     text = read_text(path, limits.JOB_BYTES)
     try:

@@ -49,7 +49,9 @@ def tables_from_fields(source: str, fields: Mapping[str, Any]) -> t.CaseTables:
     names = np.ravel(np.asarray(fields.get("bus_name", []), dtype=object))
     if len(names) == len(tables.bus) > 0 and np.isfinite(tables.bus[:, t.BUS_I]).all():
         numbers = map(int, tables.bus[:, t.BUS_I])
-        tables.bus_names = {n: " ".join(str(name).split()) for n, name in zip(numbers, names, strict=True)}
+        tables.bus_names = {
+            n: " ".join(str(name).split()) for n, name in zip(numbers, names, strict=True)
+        }
     elif len(names):
         tables.warnings.append("bus_name has another length than bus; the names are not used")
     if "branch_g" in fields:  # pandapower's converter adds it

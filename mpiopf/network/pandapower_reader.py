@@ -64,7 +64,11 @@ def _unmodelled(net: Any) -> list[str]:
     loads = _live(net, "load")
     found = [(element, _live(net, element).index.tolist(), how) for element, how in _HELD.items()]
     found += [
-        ("load", _flagged(loads, ("const_z", "const_i")), "voltage-dependent, but taken as constant power"),
+        (
+            "load",
+            _flagged(loads, ("const_z", "const_i")),
+            "voltage-dependent, but taken as constant power",
+        ),
         ("load", _flagged(loads, ("controllable",)), "controllable, but held at their set power"),
     ]
     for element in ("gen", "sgen"):
@@ -103,7 +107,9 @@ def _units(net: Any, position: Array, bus: Array) -> list[_Unit]:
             if row["in_service"] and element == "ext_grid":
                 bus[host, t.VA] = row["va_degree"]
             values = [host, p, q, *q_range, vm, net.sn_mva, row["in_service"]]
-            units.append(_Unit(element, index, values + ([p, p] if is_fixed else p_range), is_fixed))
+            units.append(
+                _Unit(element, index, values + ([p, p] if is_fixed else p_range), is_fixed)
+            )
     return units
 
 

@@ -120,7 +120,10 @@ def _branches(tables: t.CaseTables, positions: dict[float, int], connected: Arra
     low, high = rows[:, t.ANGMIN : t.ANGMAX + 1].T if rows.shape[1] > t.ANGMAX else 0 * rows.T[:2]
     free = (low == 0) & (high == 0)
     for bad, why in (
-        (np.hypot(rows[:, t.BR_R], rows[:, t.BR_X]) < 1e-15, "has zero impedance; give it a small x or merge its buses"),
+        (
+            np.hypot(rows[:, t.BR_R], rows[:, t.BR_X]) < 1e-15,
+            "has zero impedance; give it a small x or merge its buses",
+        ),
         (start == end, "joins a bus to itself; correct or remove it"),
         (rows[:, t.TAP] < 0, "has a negative ratio; use a shift of 180 degrees"),
         (rows[:, t.RATE_A] < 0, "has a negative rateA; use 0 for no limit"),

@@ -132,12 +132,16 @@ def nearest_integer(_: Any, a: Any) -> Any:
 
 @intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
-    return _LANES(a, b), _lanewise(lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b))
+    return _LANES(a, b), _lanewise(
+        lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b)
+    )
 
 
 @intrinsic
 def minimum(_: Any, a: Any, b: Any) -> Any:
-    return _LANES(a, b), _lanewise(lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b))
+    return _LANES(a, b), _lanewise(
+        lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b)
+    )
 
 
 @intrinsic

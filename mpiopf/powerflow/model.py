@@ -60,7 +60,9 @@ class Network:
         """In radians, followed along the branches from the references, so without jumps of 2π."""
         angle = np.angle(voltage)
         angle[self.free_count :] = np.radians(self.case.buses.va[self.bus[self.free_count :]])
-        links = sparse.csr_array((np.ones(len(self.start)), (self.start, self.end)), (self.size,) * 2)
+        links = sparse.csr_array(
+            (np.ones(len(self.start)), (self.start, self.end)), (self.size,) * 2
+        )
         references = np.arange(self.free_count, self.size)
         depth, parent, _ = dijkstra(links, False, references, True, True, min_only=True)
         for node in np.argsort(depth)[len(references) :]:

@@ -117,7 +117,9 @@ def _eliminate(pattern: Pattern, blocks: Array, x: Array) -> Lanes:
 
 
 @helper
-def _back_substitute(pattern: Pattern, blocks: Array, x: Array, state: State, active: Lanes) -> None:
+def _back_substitute(
+    pattern: Pattern, blocks: Array, x: Array, state: State, active: Lanes
+) -> None:
     free = len(pattern.pivot)
     for k in range(free - 1, -1, -1):
         angle, growth = load_complex(x, pattern.pivot[k])

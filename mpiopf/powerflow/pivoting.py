@@ -64,9 +64,15 @@ def starts(network: Network, power: Array) -> Iterator[Array]:
     yield magnitude * np.exp(1j * angle)
     weight = np.abs(network.series) / network.ratio
     shifted = weight * network.shift
-    driving = power.real + network.at_nodes(network.start, shifted) - network.at_nodes(network.end, shifted)
+    driving = (
+        power.real
+        + network.at_nodes(network.start, shifted)
+        - network.at_nodes(network.end, shifted)
+    )
     matrix = network.laplacian(weight)
-    angle[:free] = splu(matrix[:free, :free]).solve(driving[:free] - matrix[:free, free:] @ angle[free:])
+    angle[:free] = splu(matrix[:free, :free]).solve(
+        driving[:free] - matrix[:free, free:] @ angle[free:]
+    )
     magnitude[: network.pq_count] = 1.0
     yield magnitude * np.exp(1j * angle)
 

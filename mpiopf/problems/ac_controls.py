@@ -33,13 +33,17 @@ def voltage_controls(case: Case, vm_min: Array, vm_max: Array) -> list[Control]:
         start = np.clip(case.buses.vm[bus], vm_min[bus], vm_max[bus])
         lower = vm_min[bus] if vm_min[bus] > 0 else start - _USUAL_BAND
         upper = vm_max[bus] if vm_max[bus] < np.inf else start + _USUAL_BAND
-        controls.append(Control("v", bus, f"V{case.buses.number[bus]}", "p.u.", lower, upper, start))
+        controls.append(
+            Control("v", bus, f"V{case.buses.number[bus]}", "p.u.", lower, upper, start)
+        )
     return controls
 
 
 def tap_controls(case: Case, taps: Taps) -> list[Control]:
     branches = case.branches
-    rows = taps.branches or (np.flatnonzero(branches.in_service & (branches.ratio != 1)) + 1).tolist()
+    rows = (
+        taps.branches or (np.flatnonzero(branches.in_service & (branches.ratio != 1)) + 1).tolist()
+    )
     if not rows:
         raise InputError(f"{case.source} has no off-nominal ratio; name the rows in taps.branches")
     for row in rows:

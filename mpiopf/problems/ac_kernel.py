@@ -191,7 +191,9 @@ def _overload(limits: Limits, k: int, voltage: Array, values: Array) -> Lanes:
     e, f = load_complex(voltage, limits.rated[k, 0])
     e, f = e * inverse_ratio, f * inverse_ratio
     to_e, to_f = load_complex(voltage, limits.rated[k, 1])
-    squared = maximum(_squared_flow(e, f, to_e, to_f, link, 4), _squared_flow(to_e, to_f, e, f, link, 6))
+    squared = maximum(
+        _squared_flow(e, f, to_e, to_f, link, 4), _squared_flow(to_e, to_f, e, f, link, 6)
+    )
     beyond = squared - link[1] * link[1]
     if any_positive(beyond):  # seldom, and the root is the costly part
         return if_less(0.0, beyond, sqrt(squared) - link[1], 0.0)

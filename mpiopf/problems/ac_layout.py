@@ -92,7 +92,9 @@ def _limits(scenario: "AcScenario") -> Limits:
     rated = np.isfinite(rating) & ("branch" in settings.limits)
     tap = scenario.controls.rows("tap", len(branches.r))[link_branch]
     admittances = floats(np.c_[network.y_self, network.y_ft, network.y_tf].copy().view(float))
-    lower, upper = (np.radians(end[link_branch]) for end in (branches.angle_min, branches.angle_max))
+    lower, upper = (
+        np.radians(end[link_branch]) for end in (branches.angle_min, branches.angle_max)
+    )
     angled = (np.isfinite(lower) | np.isfinite(upper)) & ("angle" in settings.limits)
     near = np.clip([lower, upper], -np.pi / 2, np.pi / 2)  # the quick test covers this half plane
     bands = _reals(lower, upper, np.cos(near[0]), np.sin(near[0]), np.cos(near[1]), np.sin(near[1]))
@@ -120,7 +122,9 @@ def layout_of(scenario: "AcScenario") -> Layout:
     pattern, wiring = analyse(network, y), _wiring(scenario)
     value_rows = _first_q_row(scenario) + network.size - network.pq_count + len(wiring.priced_q)
     sizes = value_rows, 2 * network.free_count, 4 * pattern.slot_count, 4
-    return Layout(y, pattern, wiring, _limits(scenario), new_state(y), Work(*map(lane_array, sizes)))
+    return Layout(
+        y, pattern, wiring, _limits(scenario), new_state(y), Work(*map(lane_array, sizes))
+    )
 
 
 @lru_cache(maxsize=4)
@@ -152,7 +156,12 @@ def _box(problem: "AcProblem") -> Box:
     slack, regulated = scenario.slack_units, network.bus[network.pq_count :]
     for limit, first, lower, upper in (
         ("slack", len(controls), units.p_min[slack], units.p_max[slack]),
-        ("reactive", _first_q_row(scenario), scenario.shares.q_min[regulated], scenario.shares.q_max[regulated]),
+        (
+            "reactive",
+            _first_q_row(scenario),
+            scenario.shares.q_min[regulated],
+            scenario.shares.q_max[regulated],
+        ),
     ):
         if limit in scenario.settings.limits:
             rows = first + np.arange(len(lower))

@@ -78,7 +78,12 @@ class AcScenario(GridScenario):
         """The controls that inject power, their nodes, and whether it is reactive."""
         node = self.network.node
         at_unit = node[self.case.generators.bus]
-        kinds = ("p", at_unit, 0), ("plant", self.plant_nodes, 0), ("q", at_unit, 1), ("injection", node, 1)
+        kinds = (
+            ("p", at_unit, 0),
+            ("plant", self.plant_nodes, 0),
+            ("q", at_unit, 1),
+            ("injection", node, 1),
+        )
         found = [
             (column, nodes[target], reactive)
             for kind, nodes, reactive in kinds
@@ -153,7 +158,9 @@ class AcProblem(Problem):
         scenario, network = self.scenario, self.scenario.network
         units, controls = scenario.case.generators, scenario.controls
         p = np.where(units.is_slack | (controls.rows("p", len(units.p)) >= 0), 0, units.p)
-        q = np.where(scenario.shares.regulating | (controls.rows("q", len(units.q)) >= 0), 0, units.q)
+        q = np.where(
+            scenario.shares.regulating | (controls.rows("q", len(units.q)) >= 0), 0, units.q
+        )
         plants = np.where(controls.rows("plant", len(self.available)) >= 0, 0, self.available)
         live = units.in_service
         given = network.at_nodes(network.node[units.bus[live]], (p + 1j * q)[live])
@@ -164,7 +171,10 @@ class AcProblem(Problem):
         """The base point's voltages, or failing that those of a lighter load."""
         network = self.scenario.network
         for share in (1.0, 0.8, 0.5):
-            starts = [self._at_set_points(v, self.base_point) for v in pivoting.starts(network, share * power)]
+            starts = [
+                self._at_set_points(v, self.base_point)
+                for v in pivoting.starts(network, share * power)
+            ]
             for start in starts:
                 voltage = pivoting.solve(network, admittance, share * power, start, 1e-8)
                 if voltage is not None:
@@ -189,8 +199,7 @@ class AcProblem(Problem):
 
     def ratio(self, x: Array) -> Array:
         network = self.scenario.network
-        tap = self.scenario.controls.rows("tap", len(network.case.branches.r))[network.branch]
-        return np.where(tap >= 0, x[tap], network.ratio)
+        return self.scenario.controls.applied(x, "tap", network.case.branches.ratio)[network.branch]
 
     def admittance(self, x: Array) -> sparse.csr_array:
         scenario, network = self.scenario, self.scenario.network
@@ -205,7 +214,9 @@ class AcProblem(Problem):
         for row in rows[:stuck] if stuck else ():
             x = self.on_steps(candidates[row])
             system = self.admittance(x), self.scheduled(x), self._at_set_points(self.start, x)
-            voltage = pivoting.solve(self.scenario.network, *system, self.scenario.settings.tolerance)
+            voltage = pivoting.solve(
+                self.scenario.network, *system, self.scenario.settings.tolerance
+            )
             if voltage is not None:
                 given = voltage.view(float)
                 evaluate(*arguments, ac_kernel.GIVEN, given, candidates, np.array([row]), scores)

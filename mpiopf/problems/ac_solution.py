@@ -18,11 +18,6 @@ def spread(values: Array, positions: Array, count: int) -> Array:
     return full
 
 
-def _with_controls(problem: "AcProblem", x: Array, kind: str, fixed: Array) -> Array:
-    column = problem.scenario.controls.rows(kind, len(fixed))
-    return np.where(column >= 0, x[column], fixed)
-
-
 def _changes(problem: "AcProblem", x: Array, plant_mw: Array) -> dict[str, Any]:
     scenario = problem.scenario
     number = scenario.case.buses.number.tolist()
@@ -63,7 +58,13 @@ def _violations(problem: "AcProblem", arrays: dict[str, Array], angle: Array) ->
     ):
         q, bounds = np.where(which, arrays["q_mvar"], np.nan), (units.q_min, units.q_max)
         found += exceeded(
-            "reactive", case.generator_label, q, bounds, "MVAr", enforced=enforced, base=case.base_mva
+            "reactive",
+            case.generator_label,
+            q,
+            bounds,
+            "MVAr",
+            enforced=enforced,
+            base=case.base_mva,
         )
     return found
 
@@ -75,11 +76,11 @@ def ac_solution(problem: "AcProblem", x: Array, voltage: Array | None) -> Soluti
     units, base = case.generators, case.base_mva
     power = voltage * np.conj(problem.admittance(x) @ voltage)
     balance = ((power - problem.scheduled(x)) * base)[network.node[units.bus]]
-    p = np.where(units.is_slack, balance.real, _with_controls(problem, x, "p", units.p))
-    q = _with_controls(problem, x, "q", units.q)
+    p = np.where(units.is_slack, balance.real, scenario.controls.applied(x, "p", units.p))
+    q = scenario.controls.applied(x, "q", units.q)
     q = np.where(scenario.shares.regulating, scenario.shares.split(balance.imag), q)
     p, q = np.where(units.in_service, [p, q], 0)
-    plant_mw = _with_controls(problem, x, "plant", problem.available)
+    plant_mw = scenario.controls.applied(x, "plant", problem.available)
     at_from, at_to = network.flows(voltage, problem.ratio(x))
 
     def per_bus(values: Array) -> Array:
@@ -109,4 +110,6 @@ def ac_solution(problem: "AcProblem", x: Array, voltage: Array | None) -> Soluti
         cost = case.p_costs.of(p) + (case.q_costs.of(q) if case.q_costs else 0)
         figures["cost"] = cost.sum() + np.sum(scenario.plant_prices * plant_mw)
     angle = per_branch(np.angle(voltage[network.start] * np.conj(voltage[network.end]), deg=True))
-    return Solution(arrays, figures, _violations(problem, arrays, angle), _changes(problem, x, plant_mw))
+    return Solution(
+        arrays, figures, _violations(problem, arrays, angle), _changes(problem, x, plant_mw)
+    )

@@ -90,7 +90,9 @@ class ChpScenario(Scenario):
 
     def check(self, hour: Hour) -> None:
         fleet, power, heat = self._system(hour)
-        least, most = (sum(getattr(unit, end) for unit in fleet.units) for end in ("h_min", "h_max"))
+        least, most = (
+            sum(getattr(unit, end) for unit in fleet.units) for end in ("h_min", "h_max")
+        )
         if not least - FEASIBLE <= heat <= most + FEASIBLE:
             raise InputError(
                 f"{fleet.source} gives {least:g} to {most:g} MWth and cannot meet {heat:g}; "
@@ -128,7 +130,9 @@ def _fleet_arrays(fleet: Fleet, lower: Array, upper: Array) -> chp_kernel.FleetA
         lower=lower,
         upper=upper,
         rows=indices(rows),
-        coefficients=floats([[getattr(u, c) for c in (*COEFFICIENTS, "p_min")] for u in fleet.units]),
+        coefficients=floats(
+            [[getattr(u, c) for c in (*COEFFICIENTS, "p_min")] for u in fleet.units]
+        ),
         cogeneration=indices(np.column_stack([rows[chp], ends[:-1], ends[1:]])),
         slabs=floats(np.vstack([np.zeros((0, 6)), *slabs])),
         losses=floats(fleet.losses),
@@ -199,7 +203,9 @@ class ChpProblem(Problem):
             (["power"], p.sum(), self.power_demand + loss, "MW"),
             (["heat"], h.sum(), self.heat_demand, "MWth"),
         ):
-            violations += exceeded("balance", place.__getitem__, floats([total]), (demand, demand), unit)
+            violations += exceeded(
+                "balance", place.__getitem__, floats([total]), (demand, demand), unit
+            )
         return Solution(
             arrays={"p_mw": p[: self._own], "h_mwth": h[: self._own], "plant_mw": p[self._own :]},
             figures={

@@ -151,7 +151,9 @@ def evaluate(
             store(work.ceiling, row, high)
         power_gap = _balance(work, 0, fleet.power_count, power_demand, fleet.losses)
         violation = heat_gap + power_gap
-        penalty = weights[2] * violation + weights[3] * (heat_gap * heat_gap + power_gap * power_gap)
+        penalty = weights[2] * violation + weights[3] * (
+            heat_gap * heat_gap + power_gap * power_gap
+        )
         for unit in range(0 if repair else len(fleet.cogeneration)):
             low, high = _slice(fleet, unit, values)
             p = load(values, fleet.cogeneration[unit, 0])

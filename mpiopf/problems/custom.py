@@ -21,7 +21,9 @@ class CustomSettings(ProblemSettings):
 class CustomScenario(Scenario):
     Settings = CustomSettings
 
-    def __init__(self, settings: CustomSettings, plants: dict[str, Plant], sources: Sources) -> None:
+    def __init__(
+        self, settings: CustomSettings, plants: dict[str, Plant], sources: Sources
+    ) -> None:
         super().__init__(settings, plants, sources)
         if plants:
             raise InputError("your own problem class gets no plants; pass it keys of its own")
@@ -51,7 +53,11 @@ class CustomProblem(Problem):
         count = self.lower.size
         self.names = list(map(str, getattr(own, "names", [f"x{j + 1}" for j in range(count)])))
         shapes = {self.lower.shape, self.upper.shape, (len(self.names),)}
-        if shapes != {(count,)} or not count or not np.all(np.isfinite(self.upper - self.lower) & (self.lower <= self.upper)):
+        if (
+            shapes != {(count,)}
+            or not count
+            or not np.all(np.isfinite(self.upper - self.lower) & (self.lower <= self.upper))
+        ):
             raise InputError(
                 f"{self._name}: lower, upper and names must be lists of one length, with finite "
                 "bounds and lower ≤ upper"

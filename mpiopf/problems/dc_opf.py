@@ -33,7 +33,11 @@ from mpiopf.problems.terms import (
 
 class DcSettings(DispatchSettings):
     controls: list[Annotated[Literal["p"], AnyCase]] = ["p"]
-    limits: list[Annotated[Literal["slack", "branch", "angle"], AnyCase]] = ["slack", "branch", "angle"]
+    limits: list[Annotated[Literal["slack", "branch", "angle"], AnyCase]] = [
+        "slack",
+        "branch",
+        "angle",
+    ]
     areas: Annotated[Literal["holistic", "inter-bounded", "separate"], AnyCase] = "holistic"
     tie_flows: list[float] | None = None
 
@@ -164,7 +168,11 @@ class DcProblem(Problem):
         assert scenario.case.p_costs
         self.costs = cost_terms(
             [
-                (scenario.case.p_costs, self.unit_rows, np.where(units.in_service, units.p, np.nan)),
+                (
+                    scenario.case.p_costs,
+                    self.unit_rows,
+                    np.where(units.in_service, units.p, np.nan),
+                ),
                 (prices(scenario.plant_prices), controls.rows("plant", len(available)), available),
             ]
         )
@@ -229,8 +237,7 @@ class DcProblem(Problem):
         flow = spread(values[self.first_flow :], network.branch, branch_count)
         if scenario.settings.areas == "separate":
             flow[scenario.ties] = scenario.tie_schedule
-        output = self.injections.plant_columns[:, 0]
-        plant_mw = np.where(output >= 0, x[output], self.available)
+        plant_mw = scenario.controls.applied(x, "plant", self.available)
         chosen = [buses[i] for buses, i in zip(scenario.plant_buses, self.sites(x), strict=True)]
         plant_bus = case.buses.number[chosen]
         across = spread(angle[network.start] - angle[network.end], network.branch, branch_count)
@@ -242,7 +249,7 @@ class DcProblem(Problem):
                 "branch_mw": flow,
                 "tie_mw": flow[scenario.ties],
                 "plant_mw": plant_mw,
-                "plant_bus": plant_bus,
+                "plant_bus": floats(plant_bus),
             },
             figures={
                 "cost": objective / scenario.settings.objective.cost,

@@ -100,7 +100,9 @@ def _region(table: Table, row: Row) -> tuple[tuple[float, float], ...]:
     with located(table.place(row, column)):
         if not 3 <= len(pairs) <= 100 or any(len(pair) != 2 for pair in pairs):
             raise InputError("write 3 to 100 vertices as `P H | P H | P H`")
-        region = tuple((float(parse_number(p, mark)), float(parse_number(h, mark))) for p, h in pairs)
+        region = tuple(
+            (float(parse_number(p, mark)), float(parse_number(h, mark))) for p, h in pairs
+        )
         slabs_of(floats(region))
     return region
 
@@ -126,7 +128,9 @@ def _unit(table: Table, row: Row) -> Unit:
     elif table.has("region") and row.cells[table.column("region")]:
         raise InputError(f"{table.path}, row {row.number}: only a chp unit has a region; remove it")
     if values["p_min"] > values["p_max"] or values["h_min"] > values["h_max"]:
-        raise InputError(f"{table.path}, row {row.number}: a minimum is above its maximum; swap them")
+        raise InputError(
+            f"{table.path}, row {row.number}: a minimum is above its maximum; swap them"
+        )
     return Unit(kind, **values, region=region)
 
 
@@ -159,7 +163,9 @@ def with_losses(fleet: Fleet, path: Path) -> Fleet:
     expected = [str(i + 1) for i in fleet.power_units]
     listed = [table.number(row, table.column("unit")) for row in table.rows]
     if listed != [float(number) for number in expected]:
-        raise InputError(f"{path}: give one row for each of the units {listing(expected)}, in order")
+        raise InputError(
+            f"{path}: give one row for each of the units {listing(expected)}, in order"
+        )
     columns = [table.column(number) for number in expected]
     matrix = floats([[table.number(row, column) for column in columns] for row in table.rows])
     full = floats([fleet.units[i].p_max for i in fleet.power_units])
@@ -184,6 +190,8 @@ def load_fleet(source: Any, folder: Path) -> Fleet:
         fleet = Fleet(name.lower(), units, np.zeros((0, 0)), *demands)
         return with_losses(fleet, DATA / "fleets" / system["losses"]) if system["losses"] else fleet
     if not Path(name).suffix:
-        raise InputError(f"{name!r} is neither a table nor a bundled system; {suggestion(name, systems)}")
+        raise InputError(
+            f"{name!r} is neither a table nor a bundled system; {suggestion(name, systems)}"
+        )
     path = find(name, folder)
     return Fleet(str(path), _read_units(path), np.zeros((0, 0)))

@@ -66,7 +66,9 @@ class FunctionProblem(Problem):
 class FunctionScenario(Scenario):
     Settings = FunctionSettings
 
-    def __init__(self, settings: FunctionSettings, plants: dict[str, Plant], sources: Sources) -> None:
+    def __init__(
+        self, settings: FunctionSettings, plants: dict[str, Plant], sources: Sources
+    ) -> None:
         super().__init__(settings, plants, sources)
         if plants:
             raise InputError("a function has no plants; remove them")

@@ -14,6 +14,7 @@ from mpiopf.problems.base import Hour, Scenario, Sources, Violation, exceeded
 from mpiopf.problems.settings import Plant
 
 _PENALTY_SCALE = 100.0
+_USUAL_LOSS = 0.02  # of the load
 
 
 class Control(NamedTuple):
@@ -29,11 +30,11 @@ class Control(NamedTuple):
 
 class Controls:
     def __init__(self, controls: list[Control]) -> None:
-        if not controls:
-            raise InputError("there is nothing to optimize; add controls, or dispatchable units")
-        kind, target, names, units, *numbers = zip(*controls, strict=True)
-        self.kind, self.target = np.array(kind), np.array(target)
-        self.names, self.units = list(names), list(units)
+        kind, target, names, units, *numbers = (
+            [c[i] for c in controls] for i in range(len(Control._fields))
+        )
+        self.kind, self.target = np.array(kind, dtype=str), np.array(target, dtype=int)
+        self.names, self.units = names, units
         self.lower, self.upper, self.start, self.step = map(floats, numbers)
 
     def __len__(self) -> int:
@@ -50,6 +51,13 @@ class Controls:
         rows = np.full(count, -1)
         rows[targets] = columns
         return rows
+
+    def applied(self, x: Array, kind: str, fixed: Array) -> Array:
+        """A copy of `fixed`, with the candidate's value wherever a control of this kind acts."""
+        columns, targets = self.of(kind)
+        values = floats(fixed)
+        values[targets] = x[columns]
+        return values
 
 
 def generator_names(case: Case, letter: str) -> list[str]:
@@ -125,14 +133,16 @@ class GridScenario(Scenario):
         return floats([plant.mw * hour.availability(plant) for plant in self.plants.values()])
 
     def balanced_dispatch(self, load: float, renewable_mw: float) -> Array:
-        """The case's dispatch, scaled and shifted to meet the load with the case's own losses."""
+        """The case's dispatch, scaled with the load and shifted to meet it and a guess of losses."""
         units, demand = self.case.generators, self.case.buses.pd.sum()
         columns, movable = self.controls.of("p")
         lower, upper, p = units.p.copy(), units.p.copy(), units.p * units.in_service
         lower[movable], upper[movable] = self.controls.lower[columns], self.controls.upper[columns]
         lower[units.is_slack] = np.maximum(units.p_min, -abs(demand))[units.is_slack]
         upper[units.is_slack] = np.minimum(units.p_max, abs(demand))[units.is_slack]
-        losses = np.clip(p.sum() - demand, 0, 0.04 * abs(demand))
+        losses = p.sum() - demand
+        if not 0 < losses < 2 * _USUAL_LOSS * demand:  # the case's dispatch is no solution
+            losses = _USUAL_LOSS * demand
         p = np.clip(p * load, lower, upper) * units.in_service
         gap = (demand + losses) * load - renewable_mw - p.sum()
         room = ((upper if gap > 0 else lower) - p) * units.in_service
@@ -142,7 +152,7 @@ class GridScenario(Scenario):
         """Per p.u. of excess: far above what breaking a limit can gain, on any scale of case."""
         case, weights = self.case, self.settings.objective
         load = max(np.abs(case.buses.pd).sum(), 1e-3)
-        typical = weights.loss * 0.03 * load + weights.deviation * 0.02 * self.network.size
+        typical = weights.loss * _USUAL_LOSS * load + weights.deviation * 0.02 * self.network.size
         if case.p_costs:
             cost = case.p_costs.of(self.balanced_dispatch(1.0, 0.0))
             typical += weights.cost * np.abs(cost).sum()

@@ -26,7 +26,11 @@ def note_scores(
     while mark < len(marks) and marks[mark] <= used:
         mark += 1
     for i in range(len(scores)):
-        objective, violation, fitness[i] = scores[i, OBJECTIVE], scores[i, VIOLATION], scores[i, FITNESS]
+        objective, violation, fitness[i] = (
+            scores[i, OBJECTIVE],
+            scores[i, VIOLATION],
+            scores[i, FITNESS],
+        )
         if best[1] <= FEASIBLE:
             is_better = violation <= FEASIBLE and objective < best[0]
         else:

@@ -22,7 +22,10 @@ def slabs_of(vertices: Array) -> Array:
                 slope = (p1 - p0) / (h1 - h0)
                 sides.append((p0 + slope * ((low + high) / 2 - h0), p0 + slope * (low - h0), slope))
         sides.sort()
-        if len(sides) != 2 or sides[1][0] - sides[0][0] < abs(sides[1][2] - sides[0][2]) * (high - low) / 2 - 1e-9:
+        if (
+            len(sides) != 2
+            or sides[1][0] - sides[0][0] < abs(sides[1][2] - sides[0][2]) * (high - low) / 2 - 1e-9
+        ):
             raise InputError(
                 f"between {low:g} and {high:g} MWth the region is not one range of power; list "
                 "its vertices in order around the edge, with no notch in the top or the bottom"

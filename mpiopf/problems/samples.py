@@ -43,7 +43,9 @@ def wind_power(speed: Array, turbine: Weibull) -> Array:
     return np.where(speed > turbine.cut_out, 0.0, np.clip(cubic, 0, 1))
 
 
-def reduce_samples(samples: Array, rating: Array, keep: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def reduce_samples(
+    samples: Array, rating: Array, keep: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """The means of k-means clusters in MW, weighted by their sizes. This keeps the overall mean."""
     from scipy.cluster.vq import kmeans2
 

@@ -61,7 +61,9 @@ class Box(NamedTuple):
     table: Array  # per bound: lower, upper, factor to per unit, linear and quadratic coefficient
 
 
-def box(groups: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, tuple[float, float]]]) -> Box:
+def box(
+    groups: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, tuple[float, float]]],
+) -> Box:
     """Join groups of (rows, lower, upper, factor to per unit, penalty coefficients)."""
     blocks = [np.column_stack(np.broadcast_arrays(*group[:4], *group[4])) for group in groups]
     table = np.vstack(blocks)

@@ -32,7 +32,9 @@ def _run_seconds(problem: Problem, algorithm: Algorithm) -> float:
         while not search.is_over and search.seconds < _SAMPLE_SECONDS:
             search.step(problem.score)
     except Exception as error:
-        raise InputError(f"[algorithms.{algorithm.table}] fails: {describe_exception(error)}") from None
+        raise InputError(
+            f"[algorithms.{algorithm.table}] fails: {describe_exception(error)}"
+        ) from None
     sampled = search.seconds
     finished_run(key, search, problem, search.best_x, search.best)
     if algorithm.effort.polish:
@@ -55,7 +57,9 @@ def estimate(job: Job) -> Estimate:
         count = round(len(names) * len(job.hours) * sweeps)
         cells += count
         for algorithm in job.algorithms:
-            evaluations += count * job.file.repeats * algorithm.budget(len(problem.names)).evaluations
+            evaluations += (
+                count * job.file.repeats * algorithm.budget(len(problem.names)).evaluations
+            )
             seconds += count * job.file.repeats * _run_seconds(problem, algorithm)
         if job.reference:
             for _ in range(min(count, 2)):  # the first also builds the solver

@@ -27,14 +27,18 @@ def describe(job: Job) -> dict[str, Any]:
     return json.loads(layout.to_json({"format_version": layout.FORMAT_VERSION, **job.study()}))
 
 
-def left_to_do(stored: Stored, options: Options, *, retry_failed: bool = True) -> tuple[Array, Array]:
+def left_to_do(
+    stored: Stored, options: Options, *, retry_failed: bool = True
+) -> tuple[Array, Array]:
     """This launch's searches and reference cells."""
     left = []
     for table in layout.GROUPS:
         positions = stored.missing(table)
         if retry_failed:
             failed = np.setdiff1d(stored.positions(table), stored.finished(table))
-            positions = np.union1d(positions, failed if table == "runs" or stored.study["reference"] else [])
+            positions = np.union1d(
+                positions, failed if table == "runs" or stored.study["reference"] else []
+            )
         positions = positions.astype(np.int64)
         positions = np.unique(stored.grid.searches(positions)) if table == "runs" else positions
         left.append(positions[options.shard.holds(positions)] if options.shard else positions)
@@ -52,7 +56,9 @@ def compatible_study(job: Job, options: Options) -> dict[str, Any]:
         raise InputError(f"{damage}; restore it or move it away, or choose another --out") from None
     if old is None:
         if any((out / layout.SEGMENTS).glob("*.h5")):
-            raise InputError(f"{out} has segments but no {layout.STUDY}; restore it, or choose another --out")
+            raise InputError(
+                f"{out} has segments but no {layout.STUDY}; restore it, or choose another --out"
+            )
         return describe(job)
     for plant, bus in ((old["siting"] or {}).get("sited") or {}).items():
         if job.has_next_sweep and job.sweeping == plant:
@@ -65,7 +71,11 @@ def compatible_study(job: Job, options: Options) -> dict[str, Any]:
         found = conflicts(old, new, used) if has_work or not len(stored.positions("runs")) else []
         if found:
             lines = "".join(f"\n  - {line}" for line in found[:_SHOWN_CONFLICTS])
-            more = f"\n  and {len(found) - _SHOWN_CONFLICTS} more" if len(found) > _SHOWN_CONFLICTS else ""
+            more = (
+                f"\n  and {len(found) - _SHOWN_CONFLICTS} more"
+                if len(found) > _SHOWN_CONFLICTS
+                else ""
+            )
             raise InputError(
                 f"{job.source.place} differs from the job whose results are in {out}:{lines}{more}\n"
                 "Choose another --out, or undo the change. Adding scenarios, hours, algorithms or "
@@ -104,7 +114,7 @@ class Folder:
             self._set_aside(stored.damaged)
             done = stored.finished("runs")
             for key in list(keys):
-                run = stored.grid.locate({n: np.array([v]) for n, v in key._asdict().items()})[0]
+                run = stored.grid.run_of(key)
                 if run < 0 or run in done:
                     keys.remove(key)
                     checkpoint_path(self._out, key).unlink(missing_ok=True)

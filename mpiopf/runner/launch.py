@@ -35,7 +35,9 @@ class Outcome(NamedTuple):
 def runnable_job(source: JobLike, warn: Callable[[str], None]) -> Job:
     job = load_job(source)
     if not job.algorithms:
-        raise InputError(f"{job.source.place}: there is no algorithm; add one, such as [algorithms.hbo]")
+        raise InputError(
+            f"{job.source.place}: there is no algorithm; add one, such as [algorithms.hbo]"
+        )
     for warning in job.warnings:
         warn(warning)
     if any(map(needs_extra, job.scenarios.values())) and not is_installed():
@@ -50,7 +52,9 @@ def runnable_job(source: JobLike, warn: Callable[[str], None]) -> Job:
 class _Root:
     """What only rank 0 does."""
 
-    def __init__(self, source: JobLike, options: Options, world: World, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, source: JobLike, options: Options, world: World, warn: Callable[[str], None]
+    ) -> None:
         self.options, self.world = options, world
         self.say = (lambda message: None) if options.quiet else say
         if (options.ranks_per_run or 1) > world.size:
@@ -73,7 +77,9 @@ class _Root:
             timing = warm_up(self.job)
         ranks = self.world.size
         size = self.options.ranks_per_run or default_team_size(ranks, len(self.searches), *timing)
-        references = f" and {len(self.references):,} reference solves" if len(self.references) else ""
+        references = (
+            f" and {len(self.references):,} reference solves" if len(self.references) else ""
+        )
         self.say(
             f"{self.job.name}: {len(self.searches):,} runs{references} to do "
             f"({len(stored.finished('runs')):,} of {stored.grid.size:,} stored, {len(resumable)} "
@@ -97,9 +103,13 @@ class _Root:
         return Outcome(FAILED if has_failures or is_stuck else DONE, None)
 
 
-def _work(plan: Plan, world: World, options: Options, stop: StopRequest, root: _Root | None) -> None:
+def _work(
+    plan: Plan, world: World, options: Options, stop: StopRequest, root: _Root | None
+) -> None:
     team = Team(world, plan.team_size, stop)
-    interval = options.checkpoint_seconds or max(_CHECKPOINT_SECONDS, len(team.leaders) / _SAVES_PER_SECOND)
+    interval = options.checkpoint_seconds or max(
+        _CHECKPOINT_SECONDS, len(team.leaders) / _SAVES_PER_SECOND
+    )
     if root:
         stop.limit_time(options.max_time)
         progress = Progress(len(root.searches) + len(root.references), quiet=options.quiet)

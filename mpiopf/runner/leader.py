@@ -120,14 +120,18 @@ class Leader:
     def _run(self, run: int) -> list[Record]:
         key = self._plan.grid.key(run)
         algorithm = self._labels[key.algorithm]
-        keys = [key, key._replace(algorithm=key.algorithm + POLISHED)][: 1 + algorithm.effort.polish]
+        keys = [key, key._replace(algorithm=key.algorithm + POLISHED)][
+            : 1 + algorithm.effort.polish
+        ]
         finished: list[Record] = []
         try:
             self._search_and_polish(run // self._plan.grid.runs_per_cell, keys, finished)
         except StorageError:
             raise
         except (Exception, SystemExit) as error:
-            finished += [records.failed_run(k, algorithm, explain(error)) for k in keys[len(finished) :]]
+            finished += [
+                records.failed_run(k, algorithm, explain(error)) for k in keys[len(finished) :]
+            ]
         self._search = None
         if key in self._checkpointed:
             self._superseded.append(key)
@@ -155,9 +159,15 @@ class Leader:
         settings = self._plan.job.reference
         assert settings
         try:
-            reference = solve(self._plan.problem(cell), settings.starts, settings.time_limit, self._tick)
+            reference = solve(
+                self._plan.problem(cell), settings.starts, settings.time_limit, self._tick
+            )
         except StorageError:
             raise
         except Exception as error:
             reference = Reference("failed", note=explain(error))
-        return [records.solved_reference(self._plan.grid.key(cell * self._plan.grid.runs_per_cell), reference)]
+        return [
+            records.solved_reference(
+                self._plan.grid.key(cell * self._plan.grid.runs_per_cell), reference
+            )
+        ]

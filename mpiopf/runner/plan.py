@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from mpiopf.errors import InputError
 from mpiopf.job.job import Job
 from mpiopf.problems.base import Problem
-from mpiopf.store.grid import Grid, RunKey, Shard
+from mpiopf.store.grid import Grid, RunKey, Shard, parse_shard
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,27 @@ class Options:
     max_time: float | None = None
     checkpoint_seconds: float | None = None
     quiet: bool = False
+
+
+def make_options(
+    out: str | Path,
+    ranks_per_run: int | None,
+    shard: str | None,
+    max_time: float | None,
+    checkpoint_seconds: float | None,
+    quiet: bool,
+) -> Options:
+    given = {
+        "ranks-per-run": ranks_per_run,
+        "max-time": max_time,
+        "checkpoint-seconds": checkpoint_seconds,
+    }
+    for flag, value in given.items():
+        if value is not None and not value > 0:
+            raise InputError(f"--{flag} is {value:g}; give a number above 0")
+    return Options(
+        Path(out), ranks_per_run, parse_shard(shard), max_time, checkpoint_seconds, quiet
+    )
 
 
 def reference_task(cell: int) -> int:

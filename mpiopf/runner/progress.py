@@ -13,6 +13,10 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
 class Progress:
     def __init__(self, total: int, *, quiet: bool = False) -> None:
         self._total = total
@@ -25,12 +29,16 @@ class Progress:
 
             columns = progress.BarColumn(bar_width=16), progress.TextColumn("{task.description}")
             terminal = console.Console(stderr=True)
-            self._bar = progress.Progress(*columns, console=terminal, auto_refresh=False, transient=True)
+            self._bar = progress.Progress(
+                *columns, console=terminal, auto_refresh=False, transient=True
+            )
             self._task, self._due = self._bar.add_task("starting", total=total), 0.0
             self._bar.start()
 
     def _text(self, elapsed: float) -> str:
-        text = f"{self._finished:,}/{self._total:,} done, {self._evaluations / elapsed:,.0f} evaluations/s"
+        text = f"{self._finished:,}/{self._total:,} done"
+        if self._evaluations:
+            text += f", {self._evaluations / elapsed:,.0f} evaluations/s"
         if self._work > 0:
             left = max(elapsed * (self._total / self._work - 1), 0)
             text += f", {timedelta(seconds=round(min(left, 1e9)))} left"
@@ -44,7 +52,9 @@ class Progress:
         if elapsed <= self._due:
             return
         if self._bar:
-            self._bar.update(self._task, completed=self._work, description=self._text(elapsed), refresh=True)
+            self._bar.update(
+                self._task, completed=self._work, description=self._text(elapsed), refresh=True
+            )
             self._due = elapsed + _BAR_SECONDS
         else:
             say(self._text(elapsed))

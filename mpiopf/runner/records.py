@@ -19,7 +19,11 @@ def _in_group(group: str, values: dict[str, Any]) -> Record:
 
 
 def _run(key: RunKey, algorithm: Algorithm, **values: Any) -> Record:
-    settings = {"method": algorithm.method, "scaling": algorithm.effort.scaling, "update": algorithm.update}
+    settings = {
+        "method": algorithm.method,
+        "scaling": algorithm.effort.scaling,
+        "update": algorithm.update,
+    }
     return _in_group("runs", key._asdict() | settings | values)
 
 
@@ -34,7 +38,11 @@ def finished_run(key: RunKey, search: Search, problem: Problem, x: Array, score:
     solution, is_feasible = problem.solution(x), bool(score[1] <= FEASIBLE)
     curve = search.curve.copy()
     curve[search.marks >= search.used] = score[0] if is_feasible else math.nan
-    details = {"violations": [v._asdict() for v in solution.violations], "changes": solution.changes}
+    details = {
+        "violations": [violation._asdict() for violation in solution.violations],
+        "changes": solution.changes,
+        "lengths": {name: len(values) for name, values in solution.arrays.items()},
+    }
     run = _run(
         key,
         search.algorithm,
@@ -52,7 +60,9 @@ def finished_run(key: RunKey, search: Search, problem: Problem, x: Array, score:
     return (
         run
         | _in_group("solutions", {"x": x, **arrays, "details": to_json(details)})
-        | _in_group("curves", {"evaluations": np.minimum(search.marks, search.used), "objective": curve})
+        | _in_group(
+            "curves", {"evaluations": np.minimum(search.marks, search.used), "objective": curve}
+        )
     )
 
 

@@ -63,8 +63,15 @@ class Search:
         if state is None:
             return None
         generator = json.dumps(self._rng.bit_generator.state, default=np.ndarray.tolist)
-        run = {"best": self.best, "best_x": self.best_x, "curve": self.curve, "seconds": self.seconds}
-        return Checkpoint(self.key, to_json(self.algorithm.definition()), self.used, generator, run, state)
+        run = {
+            "best": self.best,
+            "best_x": self.best_x,
+            "curve": self.curve,
+            "seconds": self.seconds,
+        }
+        return Checkpoint(
+            self.key, to_json(self.algorithm.definition()), self.used, generator, run, state
+        )
 
     def resume(self, checkpoint: Checkpoint) -> None:
         if json.loads(checkpoint.definition) != json.loads(to_json(self.algorithm.definition())):
@@ -72,5 +79,7 @@ class Search:
         self._optimizer.set_state(checkpoint.optimizer)
         self._rng.bit_generator.state = json.loads(checkpoint.generator)
         self.used = checkpoint.evaluations
-        self.best, self.best_x, self.curve = (checkpoint.run[n] for n in ("best", "best_x", "curve"))
+        self.best, self.best_x, self.curve = (
+            checkpoint.run[n] for n in ("best", "best_x", "curve")
+        )
         self._started = time.perf_counter() - checkpoint.run["seconds"]

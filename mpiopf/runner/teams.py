@@ -90,7 +90,9 @@ class Team:
         self._header[:] = cell, count, width
         ends, scores = _slices(count, self.size), np.empty((count, 3))
         wait_until(comm.Ibcast(self._header).Test)
-        wait_until(comm.Iscatterv([candidates, _counts(count, self.size, width)], MPI.IN_PLACE).Test)
+        wait_until(
+            comm.Iscatterv([candidates, _counts(count, self.size, width)], MPI.IN_PLACE).Test
+        )
         try:
             scores[: ends[1]] = problem.score(candidates[: ends[1]])
         finally:

@@ -44,14 +44,18 @@ def _rehearse(job: Job) -> None:
     problem = FunctionProblem(FunctionSettings(kind="function", dimension=2))
     for method, algorithm in {a.method: a for a in job.algorithms if not a.plugin}.items():
         if method != "cmaes":  # which has no kernels, and is slow to import
-            small = replace(algorithm, effort=_REHEARSAL, parameters=method_class(method).Parameters())
+            small = replace(
+                algorithm, effort=_REHEARSAL, parameters=method_class(method).Parameters()
+            )
             search = Search(problem, small, RunKey("", 1, "", 1), 0)
             while not search.is_over:
                 search.step(problem.score)
 
 
 def _seconds_per_evaluation(problem: Problem, count: int) -> float:
-    candidates = np.random.default_rng(0).uniform(problem.lower, problem.upper, (count, len(problem.names)))
+    candidates = np.random.default_rng(0).uniform(
+        problem.lower, problem.upper, (count, len(problem.names))
+    )
     problem.score(candidates[:1])
     started = time.perf_counter()
     problem.score(candidates)

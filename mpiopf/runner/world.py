@@ -66,6 +66,18 @@ class World:
             raise
 
 
+def mpi_vendor() -> str | None:
+    """The MPI library that mpi4py finds, without starting it."""
+    import mpi4py
+
+    mpi4py.rc.initialize = False
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    return MPI.get_vendor()[0]
+
+
 def connect() -> World:
     """Join the launcher's ranks, and refuse N processes that each believe they are alone."""
     try:
@@ -76,7 +88,11 @@ def connect() -> World:
         world, library = World(lacks_library=True), None
     meant = launched_as()[1]
     if meant > 1 and world.size == 1:
-        cause = f"it does not match the MPI library ({library})" if library else "no MPI library was found"
+        cause = (
+            f"it does not match the MPI library ({library})"
+            if library
+            else "no MPI library was found"
+        )
         raise InputError(
             f"the launcher started {meant} processes, but each is alone, because {cause}. Use the "
             "mpiexec that belongs to the library (the mpich wheel's is beside `mpiopf`); with srun "

@@ -15,12 +15,16 @@ def _differences(place: str, old: Any, new: Any) -> Iterator[str]:
         for key in {**old, **new}:
             before, after = old.get(key, _ABSENT), new.get(key, _ABSENT)
             if key == "data":
-                changed = (name for name in {**before, **after} if before.get(name) != after.get(name))
+                changed = (
+                    name for name in {**before, **after} if before.get(name) != after.get(name)
+                )
                 yield from (f"{place} the data of `{name}` changed" for name in changed)
             elif key == "code" and before != after:
                 yield f"{place} the method's code changed"
             else:
-                yield from _differences(f"{place}{' ' if place.endswith(':') else '.'}{key}", before, after)
+                yield from _differences(
+                    f"{place}{' ' if place.endswith(':') else '.'}{key}", before, after
+                )
     elif old != new:
         yield f"{place} was {_shown(old)}, and is now {_shown(new)}"
 
@@ -48,9 +52,14 @@ def conflicts(old: Mapping[str, Any], new: Mapping[str, Any], used_labels: set[s
             if label not in new[axis]:
                 found.append(f"{word} {label!r} is gone")
             else:
-                found += _differences(f"{word} {label!r}:", entry["definition"], new[axis][label]["definition"])
+                found += _differences(
+                    f"{word} {label!r}:", entry["definition"], new[axis][label]["definition"]
+                )
     if old["siting"] and old["siting"]["sited"]:
-        sizes = [[len(s[axis]) for axis in ("scenarios", "hours", "algorithms")] + [s["repeats"]] for s in (old, new)]
+        sizes = [
+            [len(s[axis]) for axis in ("scenarios", "hours", "algorithms")] + [s["repeats"]]
+            for s in (old, new)
+        ]
         if sizes[0] != sizes[1]:
             found.append("the grid grew after a plant was sited, which could change the best bus")
     return found

@@ -39,12 +39,17 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 def read_checkpoint(path: Path) -> Checkpoint:
     with open_segment(path) as file:
         run, optimizer = (
-            {name: data[()] if data.shape else data[()].item() for name, data in file.get(group, {}).items()}
+            {
+                name: data[()] if data.shape else data[()].item()
+                for name, data in file.get(group, {}).items()
+            }
             for group in ("run", "optimizer")
         )
         given = file.attrs
         key = RunKey(*json.loads(given["key"]))
-        return Checkpoint(key, given["definition"], int(given["evaluations"]), given["generator"], run, optimizer)
+        return Checkpoint(
+            key, given["definition"], int(given["evaluations"]), given["generator"], run, optimizer
+        )
 
 
 def all_checkpoints(folder: Path, damaged: list[DamagedFile]) -> Iterator[Checkpoint]:

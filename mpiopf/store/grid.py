@@ -1,11 +1,13 @@
 """The order of a study's runs: scenario, then hour, algorithm and repeat."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpiopf.arrays import Array
+from mpiopf.errors import InputError
 
 
 class RunKey(NamedTuple):
@@ -22,6 +24,16 @@ class Shard(NamedTuple):
     def holds(self, positions: Any) -> Any:
         # The second term turns the deal, so that no shard gets one algorithm only.
         return (positions + positions // self.of) % self.of == self.number
+
+
+def parse_shard(text: str | None) -> Shard | None:
+    """Shard N is shard 0, so that arrays may count from 0 or from 1."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", str(text).strip())
+    if not match or not int(match[1]) <= int(match[2]) > 0:
+        raise InputError(f"--shard is {text!r}; write I/N with I from 0 to N − 1, such as 0/4")
+    return Shard(int(match[1]) % int(match[2]), int(match[2]))
 
 
 def _positions(labels: Array, axis: list[Any]) -> Array:
@@ -43,7 +55,9 @@ class Grid:
         self.cells = self.shape[0] * self.shape[1]
         self.runs_per_cell = self.shape[2] * self.shape[3]
         self.size = self.cells * self.runs_per_cell
-        self._is_polished = np.array([a["polished"] for a in study["algorithms"].values()], dtype=bool)
+        self._is_polished = np.array(
+            [a["polished"] for a in study["algorithms"].values()], dtype=bool
+        )
 
     def key(self, run: int) -> RunKey:
         labels = []
@@ -58,6 +72,11 @@ class Grid:
         places = np.array([_positions(columns[name], self.axes[name]) for name in names])
         flat = np.ravel_multi_index(tuple(places), self.shape[: len(names)], mode="clip")
         return np.where((places >= 0).all(axis=0), flat, -1)
+
+    def run_of(self, key: RunKey) -> int:
+        return int(
+            self.locate({name: np.array([label]) for name, label in key._asdict().items()})[0]
+        )
 
     def searches(self, runs: Array) -> Array:
         """The runs whose search gives these: a polished one comes from the algorithm before it."""

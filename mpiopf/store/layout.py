@@ -94,7 +94,9 @@ def stacked(parts: list[dict[str, Array]]) -> dict[str, Array]:
         joined[name] = blank(widest, sum(lengths))
         for part, end, length in zip(parts, np.cumsum(lengths), lengths, strict=True):
             if name in part:
-                joined[name][(slice(end - length, end), *map(slice, part[name].shape[1:]))] = part[name]
+                joined[name][(slice(end - length, end), *map(slice, part[name].shape[1:]))] = part[
+                    name
+                ]
     return joined
 
 

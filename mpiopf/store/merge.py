@@ -51,7 +51,12 @@ def _create(file: h5py.File, name: str, like: Array, rows: int, objective_unit: 
     shape, options = (rows, *like.shape[1:]), {}
     if like.dtype != object and np.prod(shape):
         per_chunk = int(np.clip(_CHUNK_BYTES // (8 * np.prod(shape[1:])), 1, rows))
-        options = {"chunks": (per_chunk, *shape[1:]), "fletcher32": True, "shuffle": True, "compression": 1}
+        options = {
+            "chunks": (per_chunk, *shape[1:]),
+            "fletcher32": True,
+            "shuffle": True,
+            "compression": 1,
+        }
     dataset = file.create_dataset(name, shape, layout.storage_type(like), **options)
     if unit := layout.unit_of(name, objective_unit):
         dataset.attrs["unit"] = unit
@@ -72,7 +77,9 @@ def _write_table(file: h5py.File, target: _Patient, stored: Stored, table: str) 
     for first in range(0, len(positions), step):
         if target.error:
             return
-        for name, values in stored.arrays(list(large), positions[first : first + step], table).items():
+        for name, values in stored.arrays(
+            list(large), positions[first : first + step], table
+        ).items():
             file[name][first : first + step] = values
 
 

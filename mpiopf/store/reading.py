@@ -111,10 +111,14 @@ class Stored:
                 continue
             for table, (columns, empty) in found.items():
                 rows = np.arange(len(columns["hour"]))
-                parts[table].append(columns | {"_source": 0 * rows + len(self.sources), "_row": rows})
+                parts[table].append(
+                    columns | {"_source": 0 * rows + len(self.sources), "_row": rows}
+                )
                 shapes[table].append(empty)
             self.sources.append(path)
-        self._tables = {t: self._one_row_each(t, parts[t], layout.stacked(shapes[t])) for t in parts}
+        self._tables = {
+            t: self._one_row_each(t, parts[t], layout.stacked(shapes[t])) for t in parts
+        }
 
     @staticmethod
     def _read_table(file: h5py.File, table: str) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -124,7 +128,9 @@ class Stored:
         datasets = {name: file[name] for name in layout.datasets_of(file, table)}
         return columns, {n: np.empty((0, *d.shape[1:]), d.dtype) for n, d in datasets.items()}
 
-    def _one_row_each(self, table: str, parts: list[dict[str, Array]], shapes: dict[str, Array]) -> _Table:
+    def _one_row_each(
+        self, table: str, parts: list[dict[str, Array]], shapes: dict[str, Array]
+    ) -> _Table:
         """Sort into grid order. Of a run stored twice, a finished copy beats a failed one."""
         required = layout.REQUIRED[table] | {"_source": 0, "_row": 0}
         empty = {name: layout.as_column([value])[:0] for name, value in required.items()}
@@ -139,7 +145,10 @@ class Stored:
     def _with_gaps(self, runs: dict[str, Array]) -> dict[str, Array]:
         run, references = self._tables["runs"].position, self._tables["references"]
         per_cell = np.full((2, self.grid.cells), np.nan)
-        per_cell[:, references.position] = references.columns["optimum"], references.columns["bound"]
+        per_cell[:, references.position] = (
+            references.columns["optimum"],
+            references.columns["bound"],
+        )
         optimum, bound = per_cell[:, run // self.grid.runs_per_cell]
         objective = np.where(runs["feasible"], runs["objective"], np.nan)
         refuted = references.position[references.columns["status"] == "infeasible"]
@@ -149,7 +158,8 @@ class Stored:
             "bound": bound,
             "gap": objective - optimum,
             "gap_percent": 100 * (objective - optimum) / np.where(optimum, np.abs(optimum), np.nan),
-            "below_bound": below | (runs["feasible"] & np.isin(run // self.grid.runs_per_cell, refuted)),
+            "below_bound": below
+            | (runs["feasible"] & np.isin(run // self.grid.runs_per_cell, refuted)),
         }
         first = {name: runs[name] for name in list(layout.REQUIRED["runs"])[:-2]}
         rest = {name: runs[name] for name in sorted(runs.keys() - {"run", *derived, *first})}
@@ -165,7 +175,9 @@ class Stored:
 
     def missing(self, table: str) -> Array:
         """The runs, or the cells, that were never stored, not even as failed."""
-        wanted = self.grid.size if table == "runs" else self.grid.cells * bool(self.study["reference"])
+        wanted = (
+            self.grid.size if table == "runs" else self.grid.cells * bool(self.study["reference"])
+        )
         return np.setdiff1d(np.arange(wanted), self.positions(table), assume_unique=True)
 
     @property
@@ -197,6 +209,8 @@ class Stored:
                     inside = rows // _BLOCK_ROWS == block
                     first, last = rows[inside].min(), rows[inside].max()
                     for name in (name for name in result if name in file):
-                        values = layout.read(file[name], slice(first, last + 1))[rows[inside] - first]
+                        values = layout.read(file[name], slice(first, last + 1))[
+                            rows[inside] - first
+                        ]
                         result[name][(targets[inside], *map(slice, values.shape[1:]))] = values
         return result

@@ -34,7 +34,9 @@ class SegmentWriter:
     def write(self, records: list[Record]) -> None:
         datasets = {}
         for table in layout.GROUPS:
-            datasets |= layout.columns_of([record for record in records if f"{table}/hour" in record])
+            datasets |= layout.columns_of(
+                [record for record in records if f"{table}/hour" in record]
+            )
         self._keep(self._write(datasets), 0)
 
     def _keep(self, path: Path, tier: int) -> None:
@@ -62,4 +64,6 @@ def _joined(paths: list[Path]) -> dict[str, Array]:
             for table in (table for table in layout.GROUPS if table in file):
                 names = layout.datasets_of(file, table)
                 parts[table].append({name: layout.read(file[name]) for name in names})
-    return {name: values for table in parts.values() for name, values in layout.stacked(table).items()}
+    return {
+        name: values for table in parts.values() for name, values in layout.stacked(table).items()
+    }

@@ -1,0 +1,113 @@
+"""Recompute a printed solution, and judge a printed figure."""
+
+import math
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from mpiopf.analysis.printed import Printed, half_unit
+from mpiopf.arrays import Array, floats
+from mpiopf.exact.reference import Reference
+from mpiopf.problems.base import OBJECTIVE, Problem, Solution, Violation, exceeded
+from mpiopf.problems.chp import ChpProblem
+from mpiopf.problems.grid import generator_names
+
+# Beyond rounding: authors solve their power flows to a tolerance of their own. Loss and deviation
+# are small differences of large numbers, so they get more.
+_AGREEMENT = {"loss_mw": 5e-3, "deviation_pu": 5e-3}
+_USUAL_AGREEMENT = 1e-4
+
+
+class Figure(NamedTuple):
+    name: str
+    recomputed: float
+    claimed: float  # NaN if none is printed
+    agrees: bool | None
+
+
+class Finding(NamedTuple):
+    method: str
+    figures: list[Figure]
+    violations: list[tuple[Violation, bool]]  # and whether rounding can explain it
+
+    @property
+    def objective(self) -> float:
+        return next((f.recomputed for f in self.figures if f.name == "objective"), math.nan)
+
+    @property
+    def is_feasible(self) -> bool:
+        return all(excused or not violation.enforced for violation, excused in self.violations)
+
+
+def output_names(problem: Problem) -> list[str]:
+    """P of every generator of a network problem."""
+    case = getattr(getattr(getattr(problem, "inner", problem), "scenario", None), "case", None)
+    return generator_names(case, "P") if case else []
+
+
+def _recompute(problem: Problem, x: Array) -> Solution:
+    if isinstance(problem, ChpProblem):
+        solution = problem.as_stated(x)
+        solution.figures["objective"] = solution.figures["cost"]
+    else:
+        solution = problem.solution(x)
+        if not any(violation.limit == "power flow" for violation in solution.violations):
+            solution.figures["objective"] = problem.score(floats([x]))[0, OBJECTIVE]
+    outputs = zip(output_names(problem), solution.arrays.get("p_mw", ()), strict=False)
+    solution.figures |= {name: mw for name, mw in outputs if name not in problem.names}
+    solution.violations += exceeded(
+        "control", problem.names.__getitem__, x, (problem.lower, problem.upper), ""
+    )
+    return solution
+
+
+def _excesses(solution: Solution) -> dict[tuple[str, str], float]:
+    # A region's place ends with the unit's heat, which moves with the controls.
+    return {
+        (v.limit, v.place.split(" at ")[0] if v.limit == "region" else v.place): v.excess
+        for v in solution.violations
+    }
+
+
+def audit(problem: Problem, printed: Printed) -> Finding:
+    """Rounding is allowed for by moving each control by half a digit and summing the effects."""
+    solution = _recompute(problem, printed.x)
+    excesses = _excesses(solution)
+    slack = dict.fromkeys([*solution.figures, *excesses], 0.0)
+    for step in np.diag(printed.rounding):
+        moved = [_recompute(problem, printed.x + sign * step) for sign in (1, -1)]
+        for name, value in solution.figures.items():
+            slack[name] += max(abs(other.figures.get(name, value) - value) for other in moved)
+        others = [_excesses(other) for other in moved]
+        for key, excess in excesses.items():
+            slack[key] += max(0, *(other.get(key, 0) - excess for other in others))
+    figures = []
+    for name in dict.fromkeys(["objective", "cost", "loss_mw", "deviation_pu", *printed.claims]):
+        value, claim = float(solution.figures.get(name, math.nan)), printed.claims.get(name)
+        if claim is not None:
+            allowed = (
+                slack.get(name, 0)
+                + half_unit(claim)
+                + _AGREEMENT.get(name, _USUAL_AGREEMENT) * abs(value)
+            )
+            figures.append(
+                Figure(name, value, float(claim), bool(abs(float(claim) - value) <= allowed))
+            )
+        elif name in solution.figures:
+            figures.append(Figure(name, value, math.nan, None))
+    excused = [bool(excess <= slack[key]) for key, excess in excesses.items()]
+    return Finding(printed.method, figures, list(zip(solution.violations, excused, strict=True)))
+
+
+def judge(claim: Decimal, reference: Reference) -> str:
+    most = float(claim) + half_unit(claim)  # the most that the printed digits can stand for
+    if reference.status == "infeasible":
+        return f"{claim} is impossible: the problem has no feasible point."
+    if most < reference.bound - 1e-6 * abs(reference.bound):
+        return f"{claim} is impossible: no feasible point lies below {reference.bound:.9g}."
+    if most >= reference.optimum - 1e-8 * abs(reference.optimum):
+        return f"{claim} is attainable: a feasible point reaches {reference.optimum:.9g}."
+    if math.isnan(reference.optimum):
+        return f"{claim} cannot be judged: {reference.note}."
+    return f"{claim} is below the best known, {reference.optimum:.9g}, but no bound rules it out."

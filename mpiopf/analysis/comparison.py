@@ -1,0 +1,135 @@
+"""A study's results on its grid, and the table of totals that sums them up."""
+
+import math
+import warnings
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from mpiopf.analysis.text import Table
+from mpiopf.arrays import Array
+from mpiopf.job.siting import rank_sites
+from mpiopf.store.reading import Stored
+
+
+def median(values: Array, axis: int = -1) -> Array:
+    """Of the values that are present; NaN where none is."""
+    with warnings.catch_warnings(action="ignore"):
+        return np.nanmedian(values, axis=axis)
+
+
+def percent_of(difference: float, whole: float) -> float:
+    return 100 * difference / abs(whole) if whole and math.isfinite(whole) else math.nan
+
+
+class Comparison:
+    """Arrays by scenario, hour, algorithm and repeat: inf if infeasible or failed, NaN if missing."""
+
+    def __init__(self, stored: Stored) -> None:
+        self.stored, self.study, runs = stored, stored.study, stored.runs
+        self.scenarios, self.hours, self.algorithms, _ = stored.grid.axes.values()
+        self.objective = self.on_grid(np.where(runs["feasible"], runs["objective"], np.inf))
+        self.totals = self.objective.sum(axis=1)  # over the hours, per repeat
+        self.optimum = np.full(self.objective.shape[:2], np.nan)
+        self.optimum.ravel()[stored.positions("references")] = stored.references["optimum"]
+        self.contenders = [
+            i for i, a in enumerate(self.study["algorithms"].values()) if not a["polished"]
+        ]
+        self.peak = int(np.argmax([hour["values"]["load"] for hour in self.study["hours"]]))
+
+    def on_grid(self, values: Array) -> Array:
+        cube = np.full(self.stored.grid.size, np.nan)
+        cube[self.stored.runs["run"]] = values
+        return cube.reshape(self.stored.grid.shape)
+
+    def unit(self, scenario: int, *, summed: bool = False) -> str:
+        unit = self.study["scenarios"][self.scenarios[scenario]]["unit"] or "dimensionless"
+        return {"$/h": "$", "MW": "MWh"}.get(unit, unit) if summed and len(self.hours) > 1 else unit
+
+    def best_run(self, scenario: int, hour: int) -> int | None:
+        values = self.objective[scenario, hour].ravel()
+        if not np.isfinite(values).any():
+            return None
+        return (scenario * len(self.hours) + hour) * len(values) + int(np.nanargmin(values))
+
+    def best_by_hour(self) -> Array:
+        return np.fmin.reduce(self.objective.reshape(*self.optimum.shape, -1), axis=2)
+
+    @cached_property
+    def featured(self) -> list[int]:
+        """The scenarios that get figures of their own: the first few, or each sweep's best."""
+        started = np.flatnonzero(~np.isnan(self.objective[:, self.peak]).all(axis=(1, 2))).tolist()
+        sites = [
+            self.scenarios.index(s[0].scenario)
+            for s in rank_sites(self.study, self.stored.runs).values()
+        ]
+        return ([site for site in sites if site in started] or started)[:4]
+
+
+def statistics_table(comparison: Comparison) -> Table:
+    c, runs = comparison, comparison.stored.runs
+    evaluations, seconds, failed = (
+        c.on_grid(values)
+        for values in (runs["evaluations"], runs.get("seconds", 0.0), runs["status"] == "failed")
+    )
+    rows = []
+    for s, a in product(range(len(c.scenarios)), range(len(c.algorithms))):
+        present = ~np.isnan(c.objective[s, :, a])
+        if not present.any():
+            continue
+        totals = c.totals[s, a][~np.isnan(c.totals[s, a])]
+        feasible, optimum = totals[np.isfinite(totals)], float(c.optimum[s].sum())
+        best, middle, worst = (
+            float(f(totals)) if len(totals) else math.nan for f in (np.min, np.median, np.max)
+        )
+        rows.append([
+            c.scenarios[s], c.algorithms[a], c.unit(s, summed=True), best, middle,
+            float(feasible.mean()) if len(feasible) else math.nan,
+            float(feasible.std(ddof=1)) if len(feasible) > 1 else math.nan,
+            worst, optimum, middle - optimum, percent_of(middle - optimum, optimum), int(present.sum()),
+            100 * float(np.isfinite(c.objective[s, :, a][present]).mean()), int(failed[s, :, a][present].sum()),
+            round(float(evaluations[s, :, a][present].mean())), float(seconds[s, :, a][present].mean()),
+        ])  # fmt: skip
+    columns = {
+        "scenario": 0, "algorithm": 0, "unit": 0, "best": 9, "median": 9, "mean": 9, "std": 3, "worst": 9,
+        "optimum": 9, "gap": 3, "gap %": 3, "runs": 0, "feasible %": 4, "failed": 0, "evaluations": 0, "seconds": 3,
+    }  # fmt: skip
+    summed = (
+        f"Each repeat's objective is summed over the {len(c.hours)} hours. "
+        if len(c.hours) > 1
+        else ""
+    )
+    caption = (
+        f"{summed}Infeasible and failed repeats rank last in best, median and worst; mean and std "
+        "are of the feasible ones alone. The gap is the median's. Evaluations and seconds are per run."
+    )
+    return Table("statistics", "Results by scenario and method", caption, columns, rows)
+
+
+def narrowed(table: Table, headings: list[str]) -> Table:
+    """These columns of the table, less those with nothing in them."""
+    positions = {heading: list(table.columns).index(heading) for heading in headings}
+    kept = {h: i for h, i in positions.items() if any(row[i] == row[i] for row in table.rows)}
+    rows = [[row[i] for i in kept.values()] for row in table.rows]
+    return Table(table.name, table.title, table.caption, {h: table.columns[h] for h in kept}, rows)
+
+
+def siting_tables(comparison: Comparison) -> list[Table]:
+    tables = []
+    for k, (plant, sites) in enumerate(
+        rank_sites(comparison.study, comparison.stored.runs).items(), 1
+    ):
+        rows = []
+        for rank, site in enumerate(sites, 1):
+            s = comparison.scenarios.index(site.scenario)
+            is_partial = site.total == math.inf and np.isnan(comparison.objective[s]).any()
+            total = math.nan if is_partial else site.total
+            rows.append(
+                [rank, site.bus, total, total - sites[0].total, float(comparison.optimum[s].sum())]
+            )
+        unit = comparison.unit(0, summed=True)
+        columns = {"rank": 0, "bus": 0, f"total ({unit})": 9, "above the best": 4, "optimum": 9}
+        caption = "The sum over the hours of the best feasible run of each."
+        tables.append(Table(f"siting-{k}", f"Buses for {plant}", caption, columns, rows))
+    return tables

@@ -1,0 +1,237 @@
+"""Figures that compare methods."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from mpiopf.analysis.comparison import Comparison, median
+from mpiopf.analysis.figures import style
+from mpiopf.analysis.figures.style import Drawing, colour, label
+from mpiopf.analysis.verdict import Verdict
+from mpiopf.arrays import Array
+
+_OVERLAID = 6  # more methods than this get a panel each
+_MOST_METHODS = 40
+_MOST_CURVES = 2000  # per method
+_TARGETS = 10.0 ** np.arange(1, -5.1, -0.5)
+_SMALLEST_GAP = 1e-8
+
+
+class _Line(NamedTuple):
+    x: Array
+    y: Array
+    band: Array | None = None
+
+
+def _gap(values: Array, optimum: Any) -> Array:
+    """In per cent, or absolute where the optimum is 0."""
+    return (values - optimum) * np.where(optimum, 100 / np.abs(np.where(optimum, optimum, 1)), 1)
+
+
+def _measure(values: Array, optimum: float, unit: str) -> tuple[Array, str, bool]:
+    """What to plot, its axis label, and whether that axis is logarithmic."""
+    if np.isnan(optimum):
+        return values, f"objective ({unit})", False
+    return (
+        np.maximum(_gap(values, optimum), _SMALLEST_GAP),
+        f"gap to the optimum ({'%' if optimum else unit})",
+        True,
+    )
+
+
+def _curves(c: Comparison, runs: Array) -> tuple[Array, Array]:
+    """The runs' objectives on the longest run's marks; inf until a run is feasible."""
+    runs = runs[np.isin(runs, c.stored.finished("runs"))]
+    if not len(runs):
+        return runs, runs
+    marks, values = c.stored.arrays(["curves/evaluations", "curves/objective"], runs).values()
+    common = marks[np.argmax(marks[:, -1])]
+    values = np.nan_to_num(values, nan=np.inf, posinf=np.inf)
+    for i in np.flatnonzero((marks != common).any(axis=1)):
+        values[i] = np.r_[np.inf, values[i]][np.searchsorted(marks[i], common, "right")]
+    return common, values
+
+
+def _draw_lines(c: Comparison, lines: dict[int, _Line], y_label: str, is_log: bool) -> Figure:
+    is_overlaid = len(lines) <= _OVERLAID
+    figure, axes = style.panels(
+        1 if is_overlaid else len(lines), 4, 3.0 if is_overlaid else 1.5, sharex=True, sharey=True
+    )
+    handles = []
+    for k, (a, line) in enumerate(lines.items()):
+        panel = axes[0 if is_overlaid else k]
+        if not is_overlaid:
+            panel.set_title(label(c.algorithms[a], 26))
+            for other in lines.values():
+                panel.plot(other.x, other.y, color="#D8D8D8", linewidth=0.6)
+        if line.band is not None:
+            panel.fill_between(
+                line.x, *line.band, color=colour(a), alpha=0.2, linewidth=0, zorder=2
+            )
+        dash = style.DASHES[k % 4] if is_overlaid else "-"
+        handles += panel.plot(line.x, line.y, dash, color=colour(a), linewidth=1.7, zorder=3)
+    if is_log:
+        style.logarithmic(axes[0], "y")
+    axes[0].xaxis.set_major_locator(ticker.MaxNLocator(8 if is_overlaid else 3, integer=True))
+    axes[0].xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
+    if is_overlaid:
+        axes[0].set(xlabel="evaluations (count)", ylabel=y_label)
+        style.legend(figure, handles, [c.algorithms[a] for a in lines])
+    else:
+        figure.supxlabel("evaluations (count)", fontsize=9)
+        figure.supylabel(y_label, fontsize=9)
+    return figure
+
+
+def convergence(c: Comparison) -> Iterator[Drawing]:
+    numbers = np.arange(c.objective.size).reshape(c.objective.shape)
+    for k, s in enumerate(c.featured, 1):
+        lines, axis, is_log = {}, "", False
+        for a in c.contenders[:_MOST_METHODS]:
+            marks, values = _curves(c, numbers[s, c.peak, a, :_MOST_CURVES])
+            if np.isfinite(values).any():
+                values, axis, is_log = _measure(values, c.optimum[s, c.peak], c.unit(s))
+                with warnings.catch_warnings(action="ignore"):
+                    low, high = np.quantile(values, [0.25, 0.75], axis=0, method="nearest")
+                lines[a] = _Line(marks, np.median(values, axis=0), np.array([low, high]))
+        if any(np.isfinite(line.y).any() for line in lines.values()):
+            hour = f", hour {c.hours[c.peak]}" if len(c.hours) > 1 else ""
+            caption = "Median and quartiles of the best feasible point so far."
+            caption += f" Gaps below {_SMALLEST_GAP:g} are drawn there." * is_log
+            yield Drawing(
+                f"convergence-{k}",
+                f"Convergence: {c.scenarios[s]}{hour}",
+                caption,
+                _draw_lines(c, lines, axis, is_log),
+            )
+
+
+def targets(c: Comparison) -> Iterator[Drawing]:
+    base = np.where(np.isnan(c.optimum), c.best_by_hour(), c.optimum).ravel()
+    numbers, lines = np.arange(c.objective.size).reshape(c.objective.shape), {}
+    for a in c.contenders[:_MOST_METHODS]:
+        runs = numbers[:, :, a][~np.isnan(c.objective[:, :, a])]
+        runs = runs[np.isfinite(base[runs // c.stored.grid.runs_per_cell])]
+        runs = np.sort(np.random.default_rng(0).permutation(runs)[:_MOST_CURVES])
+        finished = runs[np.isin(runs, c.stored.finished("runs"))]
+        if len(finished):
+            marks, values = _curves(c, finished)
+            gaps = _gap(values, base[finished // c.stored.grid.runs_per_cell, None])
+            lines[a] = _Line(
+                marks, 100 * (gaps[..., None] <= _TARGETS).mean(axis=2).sum(axis=0) / len(runs)
+            )
+    if lines:
+        caption = (
+            f"Over all runs (at most {_MOST_CURVES:,} per method) and 13 target gaps from 10% to 0.00001%: to "
+            "the optimum where it is known (absolute if it is 0), else to the best run."
+        )
+        yield Drawing(
+            "targets",
+            "Targets reached",
+            caption,
+            _draw_lines(c, lines, "targets reached (%)", False),
+        )
+
+
+def boxes(c: Comparison) -> Iterator[Drawing]:
+    for k, s in enumerate(c.featured if c.study["repeats"] > 1 else (), 1):
+        values, axis, is_log = _measure(c.totals[s], c.optimum[s].sum(), c.unit(s, summed=True))
+        order = [
+            a for a in np.argsort(median(values), kind="stable") if not np.isnan(values[a]).all()
+        ][:_MOST_METHODS]
+        if not np.isfinite(values).any():
+            continue
+        figure, axes = style.canvas(0.9 + 0.33 * len(order))
+        names = []
+        for row, a in enumerate(order):
+            feasible, lost = values[a][np.isfinite(values[a])], int(np.isinf(values[a]).sum())
+            names.append(label(c.algorithms[a] + (f" ({lost} not feasible)" if lost else ""), 44))
+            ink = {"color": colour(a)}
+            parts = {f"{part}props": ink for part in ("box", "whisker", "cap", "median")}
+            axes.boxplot(
+                [feasible],
+                positions=[row],
+                widths=0.6,
+                whis=(0, 100),
+                orientation="horizontal",
+                **parts,
+            )
+            axes.plot(feasible[:100], np.full(len(feasible[:100]), row), ".", alpha=0.6, **ink)
+        axes.set_yticks(range(len(order)), names)
+        axes.set(xlabel=axis, ylim=(len(order) - 0.4, -0.6))
+        if is_log:
+            style.logarithmic(axes, "x")
+        else:
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(5))
+        caption = "Quartiles and range of the feasible repeats" + (
+            ", summed over the hours." if len(c.hours) > 1 else "."
+        )
+        yield Drawing(f"boxes-{k}", f"Spread over repeats: {c.scenarios[s]}", caption, figure)
+
+
+def critical_difference(verdict: Verdict) -> Iterator[Drawing]:
+    if not verdict.friedman:
+        return
+    order, needed = verdict.order[:_MOST_METHODS], verdict.friedman.critical_difference
+    ranks = verdict.mean_ranks[order]
+    ends = np.searchsorted(ranks, ranks + needed, "right") - 1
+    groups = [(i, end) for i, end in enumerate(ends) if end > i and (i == 0 or end > ends[i - 1])]
+    figure, axes = style.canvas(1.3 + 0.33 * len(order) + 0.1 * len(groups))
+    floor = len(order) - 0.3 + 0.3 * len(groups)
+    for row, i in enumerate(order):
+        axes.plot([ranks[row]] * 2, [row, floor], color="#D8D8D8", linewidth=0.8)
+        axes.plot(ranks[row], row, "o", color=colour(verdict.methods[i]))
+    for k, (first, last) in enumerate(groups):
+        axes.plot(
+            ranks[[first, last]], [len(order) - 0.3 + 0.3 * k] * 2, color=style.INK, linewidth=3
+        )
+    axes.plot([1, 1 + needed], [-1, -1], "|-", color=style.INK)
+    axes.set_yticks(
+        range(-1, len(order)),
+        ["critical difference", *(label(verdict.labels[i], 44) for i in order)],
+    )
+    axes.set(xlabel="mean rank (1 = best)", ylim=(floor, -1.6))
+    axes.grid(False, axis="x")
+    caption = "Methods joined by a thick bar do not differ significantly (Nemenyi's test at 5%)."
+    yield Drawing("critical-difference", "Ranks across scenarios and hours", caption, figure)
+
+
+def sweeps(c: Comparison) -> Iterator[Drawing]:
+    described = list(c.study["algorithms"].values())
+    swept = {
+        (described[a]["table"], key): None for a in c.contenders for key in described[a]["swept"]
+    }
+    for k, (table, key) in enumerate(list(swept)[:8] if c.featured else (), 1):
+        s = c.featured[0]
+        values, axis, is_log = _measure(c.totals[s], c.optimum[s].sum(), c.unit(s, summed=True))
+        variants = [a for a in c.contenders if described[a]["table"] == table]
+        levels = list(dict.fromkeys(str(described[a]["swept"][key]) for a in variants))
+        if not np.isfinite(values[variants]).any():
+            continue
+        figure, axes = style.canvas(3.2)
+        for a in variants:
+            place = levels.index(str(described[a]["swept"][key]))
+            axes.plot(
+                np.full(len(values[a, :100]), place),
+                values[a, :100],
+                ".",
+                color=colour(a),
+                alpha=0.5,
+            )
+            axes.plot(
+                place, median(values[a]), "_", color=colour(a), markersize=24, markeredgewidth=2.5
+            )
+        style.named_ticks(axes.xaxis, [level[:8] for level in levels])
+        axes.set(xlabel=f"{key} (setting)", ylabel=axis, xlim=(-0.5, len(levels) - 0.5))
+        if is_log:
+            style.logarithmic(axes, "y")
+        yield Drawing(
+            f"sweep-{k}",
+            f"Sweep of {key} in {table}",
+            f"Feasible repeats and their median, on {c.scenarios[s]}.",
+            figure,
+        )

@@ -1,0 +1,97 @@
+"""What all figures share: size, colours, labels and number formats."""
+
+import math
+import textwrap
+from typing import Any, NamedTuple
+
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+WIDTH = 9.0  # inches
+GREY = "#B4B4B4"
+# Okabe and Ito's palette without its yellow, then Paul Tol's muted and dark ones. No palette keeps
+# more than about eight apart for every reader, so beyond that each method is also named in place.
+COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#882255",
+    "#999933", "#332288", "#44AA99", "#CC6677", "#117733", "#AA4499", "#663333", "#777777",
+    "#225555", "#666633", "#6699CC", "#EE8866",
+)  # fmt: skip
+# For things other than methods: Tol's light palette.
+FILLS = ("#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00")
+DASHES = ("-", "--", "-.", ":")
+MARKERS = "os^Dv<>p"
+INK = "#333333"
+SETTINGS: Any = {
+    "text.parse_math": False,  # users' labels stay text
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 9),
+    "grid.color": "#EBEBEB",
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+}
+
+
+class Drawing(NamedTuple):
+    name: str  # of its files
+    title: str
+    caption: str
+    figure: Figure
+
+
+def colour(algorithm: int) -> str:
+    return COLOURS[algorithm % len(COLOURS)]
+
+
+def label(text: Any, width: int = 30) -> str:
+    return "\n".join(textwrap.wrap(str(text), width, max_lines=2, placeholder="…"))
+
+
+def canvas(height: float = 3.6) -> tuple[Figure, Any]:
+    figure = Figure((WIDTH, height), layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def panels(count: int, columns: int, height: float, **sharing: Any) -> tuple[Figure, list[Any]]:
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    figure = Figure((WIDTH, 0.6 + height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    for spare in axes[count:]:
+        spare.remove()
+    for lowest in axes[max(count - columns, 0) : count]:
+        lowest.tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def legend(figure: Figure, handles: list[Any], names: list[Any]) -> None:
+    figure.legend(handles, [label(name) for name in names], loc="outside right upper")
+
+
+def logarithmic(axes: Any, which: str) -> None:
+    """A log axis whose tick labels need no mathtext."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    if high < 30 * low:  # so that at least two ticks have labels
+        getattr(axes, f"set_{which}lim")(
+            10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high))
+        )
+    axis.set_major_locator(ticker.LogLocator(numticks=6))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def whole_numbers(axis: Any) -> None:
+    axis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 3, 5, 10], min_n_ticks=1))
+
+
+def named_ticks(axis: Any, names: list[Any]) -> None:
+    """Name positions 0, 1, ..., thinned so that the names do not touch."""
+    step = math.ceil(sum(len(str(name)) + 2 for name in names) / 85)
+    axis.set_ticks(range(0, len(names), step), [str(name) for name in names[::step]])

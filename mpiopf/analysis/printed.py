@@ -1,0 +1,114 @@
+"""Read a solution as papers print it: a row per control, a column per method."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+from statistics import median_low
+from typing import NamedTuple
+
+from mpiopf.arrays import Array, floats
+from mpiopf.errors import InputError, listing, suggestion
+from mpiopf.inputs.table import Row, Table, read_table
+
+_UNIT = re.compile(r"[\s_,(\[]+(mwth|mw|mvar|kw|kvar|kv|p\.?u\.?|\$/hr?|\$)[)\]]?$", re.I)
+_FIGURES = {
+    "cost": "cost", "fuelcost": "cost", "totalcost": "cost", "mincost": "cost",
+    "loss": "loss_mw", "losses": "loss_mw", "ploss": "loss_mw", "powerloss": "loss_mw",
+    "deviation": "deviation_pu", "voltagedeviation": "deviation_pu", "vd": "deviation_pu",
+    "objective": "objective",
+}  # fmt: skip
+_UNITS = {
+    "p": "mw",
+    "h": "mwth",
+    "q": "mvar",
+    "v": "pu",
+    "t": "pu",
+    "loss_mw": "mw",
+    "deviation_pu": "pu",
+}
+
+
+class Printed(NamedTuple):
+    method: str
+    x: Array
+    rounding: Array  # half a unit of each control's last digit
+    claims: dict[str, Decimal]
+
+
+def half_unit(number: Decimal) -> float:
+    return 0.5 * 10.0 ** int(number.as_tuple().exponent)
+
+
+def _key(name: str) -> str:
+    """P_{G2} (MW), PG2 and P2_MW are all p2."""
+    key = re.sub(r"[\s{}]|(?<!\d)_|_(?!\d)", "", _UNIT.sub("", name.strip().lower()))
+    return re.sub(r"^([pv])g(?=\d)", r"\1", key)
+
+
+def _name_of(table: Table, row: Row, column: int, known: dict[str, str]) -> str:
+    text = row.cells[column]
+    if _key(text) not in known:
+        hint = suggestion(_UNIT.sub("", text), known.values())
+        raise InputError(
+            f"{table.path}, row {row.number}: {text!r} is no control or figure of this problem; {hint}"
+        )
+    name, unit = known[_key(text)], _UNIT.search(text)
+    expected = _UNITS.get(name if name in _FIGURES.values() else name[0].lower())
+    if unit and expected and unit[1].lower().replace(".", "") != expected:
+        raise InputError(
+            f"{table.path}, row {row.number}: {text!r} is in {unit[1]}; convert it to {expected}"
+        )
+    return name
+
+
+def _rounding(values: dict[str, Decimal]) -> Array:
+    """Papers drop trailing zeros, so a value is taken to be as fine as is usual for its kind."""
+    usual = {
+        kind: median_low(half_unit(v) for n, v in values.items() if n[0] == kind)
+        for kind in {n[0] for n in values}
+    }
+    return floats([min(half_unit(value), usual[name[0]]) for name, value in values.items()])
+
+
+def read_printed(path: Path, controls: list[str], outputs: list[str]) -> list[Printed]:
+    """`outputs` are the dependent quantities that a table may list too, such as the slack's P."""
+    known = _FIGURES | {_key(name): name for name in (*outputs, *controls)}
+
+    def is_known(cells: list[str]) -> bool:
+        return _key(next(filter(None, cells), "")) in known
+
+    def is_header(cells: list[str], following: list[str]) -> bool:
+        return is_known(following) and not is_known(cells)
+
+    table = read_table(path, is_header, f"methods' names, above a row such as {controls[0]}")
+    names = next(i for i, cell in enumerate(table.rows[0].cells) if cell)
+    rows: dict[str, Row] = {}
+    for row in table.rows:
+        name = _name_of(table, row, names, known)
+        if rows.setdefault(name, row) is not row:
+            raise InputError(f"{path}, row {row.number}: {name} is listed twice; remove one")
+    if missing := [name for name in controls if name not in rows]:
+        raise InputError(
+            f"{path}: there is no row for {listing(missing)}; add them, or audit against a job without these controls"
+        )
+    printed = []
+    for column in range(names + 1, len(table.header)):
+        if any(row.cells[column] for row in table.rows):
+            values = {name: table.decimal(rows[name], column) for name in controls}
+            claimed = {
+                n: r
+                for n, r in rows.items()
+                if n not in values and r.cells[column].lower() not in ("", "-", "–", "na", "n/a")
+            }
+            claims = {name: table.decimal(row, column) for name, row in claimed.items()}
+            printed.append(
+                Printed(
+                    table.header[column],
+                    floats([*map(float, values.values())]),
+                    _rounding(values),
+                    claims,
+                )
+            )
+    if not printed:
+        raise InputError(f"{path}: there is no column of values; add one for each method")
+    return printed

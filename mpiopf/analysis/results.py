@@ -1,0 +1,93 @@
+"""Stored results as tidy pandas tables."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mpiopf.analysis.solution import network_of, read_solution
+from mpiopf.arrays import Array
+from mpiopf.errors import InputError, listing, suggestion
+from mpiopf.store.reading import Stored
+
+_LABELS = ("run", "scenario", "hour", "algorithm", "repeat")
+
+
+class Results:
+    """`runs` and `references` are read at once; curves and solutions when they are asked for.
+
+    `missing` is the number of runs that are not stored yet.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._stored = Stored(folder)
+        self.runs = pd.DataFrame(self._stored.runs)
+        self.references = pd.DataFrame(self._stored.references)
+        self.missing = len(self._stored.missing("runs"))
+
+    def __repr__(self) -> str:
+        return f"<Results of {self._stored.study['name']!r}: {len(self.runs)} runs, {self.missing} missing>"
+
+    def _labels(self, runs: Iterable[int] | None) -> dict[str, Array]:
+        stored = self._stored.runs
+        chosen = stored["status"] != "failed"
+        if runs is not None:
+            wanted = np.array(list(runs))
+            if len(absent := np.setdiff1d(wanted, stored["run"])):
+                raise InputError(f"runs {listing(absent)} are not stored; choose from `runs.run`")
+            chosen &= np.isin(stored["run"], wanted)
+        return {name: stored[name][chosen] for name in _LABELS}
+
+    def curves(self, runs: Iterable[int] | None = None) -> pd.DataFrame:
+        """A row per run and point: the best feasible `objective` after so many `evaluations`."""
+        labels = self._labels(runs)
+        arrays = self._stored.arrays(["curves/evaluations", "curves/objective"], labels["run"])
+        if not arrays:
+            return pd.DataFrame(columns=[*_LABELS, "evaluations", "objective"])
+        evaluations, objective = arrays.values()
+        is_new = np.diff(evaluations, prepend=0, axis=1) > 0  # a small budget repeats its marks
+        rows = np.nonzero(is_new)[0]
+        values = {"evaluations": evaluations[is_new].astype(int), "objective": objective[is_new]}
+        return pd.DataFrame({name: column[rows] for name, column in labels.items()} | values)
+
+    def _elements(self, scenario: str, quantity: str, width: int) -> list[Any]:
+        described, network = (
+            self._stored.study["scenarios"][scenario],
+            network_of(self._stored, scenario),
+        )
+        if quantity == "x":
+            return described["controls"]
+        if quantity.startswith("plant_"):
+            return described["plants"]
+        if quantity == "tie_mw":
+            return [branch + 1 for branch in described.get("ties", ())]
+        return (
+            network.get("bus", []) if quantity in ("vm_pu", "va_deg") else list(range(1, width + 1))
+        )
+
+    def solutions(self, quantity: str = "x", runs: Iterable[int] | None = None) -> pd.DataFrame:
+        """A row per run and `element` with its `value`: of the controls "x", or of "p_mw", "vm_pu"..."""
+        shapes = self._stored.shapes("runs").items()
+        known = [
+            n.removeprefix("solutions/")
+            for n, a in shapes
+            if n.startswith("solutions/") and a.ndim == 2
+        ]
+        if quantity not in known:
+            raise InputError(f"no solution has {quantity!r}; {suggestion(quantity, known)}")
+        labels = self._labels(runs)
+        (values,) = self._stored.arrays([f"solutions/{quantity}"], labels["run"]).values()
+        rows, columns = np.nonzero(~np.isnan(values))
+        scenarios, of_run = np.unique(labels["scenario"], return_inverse=True)
+        elements = np.full((len(scenarios), values.shape[1]), None, dtype=object)
+        for row, scenario in zip(elements, scenarios, strict=True):
+            names = self._elements(scenario, quantity, values.shape[1])[: values.shape[1]]
+            row[: len(names)] = names
+        tidy = {"element": elements[of_run[rows], columns], "value": values[rows, columns]}
+        return pd.DataFrame({name: column[rows] for name, column in labels.items()} | tidy)
+
+    def solution(self, run: int) -> dict[str, Any]:
+        """One run in full, as `mpiopf show --json` gives it, but with NaN for null."""
+        return read_solution(self._stored, run)

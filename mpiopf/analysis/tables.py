@@ -1,0 +1,72 @@
+"""The report's tables of totals, references, best controls and provenance."""
+
+import math
+
+from mpiopf.analysis.comparison import Comparison, median, percent_of
+from mpiopf.analysis.solution import read_solution
+from mpiopf.analysis.text import Table
+
+
+def savings_table(c: Comparison) -> Table:
+    totals, rows = median(c.totals).tolist(), []
+    for s in range(len(c.scenarios) if len(c.scenarios) > 1 or len(c.hours) > 1 else 0):
+        for a, algorithm in enumerate(c.algorithms):
+            is_comparable = (
+                s > 0 and c.unit(s) == c.unit(0) and math.isfinite(totals[0][a] + totals[s][a])
+            )
+            saving = totals[0][a] - totals[s][a] if is_comparable else math.nan
+            if not math.isnan(totals[s][a]):
+                row = [c.scenarios[s], algorithm, c.unit(s, summed=True), totals[s][a], saving]
+                rows.append([*row, percent_of(saving, totals[0][a])])
+    columns = {"scenario": 0, "algorithm": 0, "unit": 0, "total": 9, "saving": 6, "saving %": 3}
+    caption = (
+        f"The median total over {len(c.hours)} hour(s), and its saving against {c.scenarios[0]}."
+    )
+    return Table("totals", "Totals and savings", caption, columns, rows)
+
+
+def references_table(c: Comparison) -> Table:
+    columns = {"scenario": 0, "hour": 0, "status": 0, "optimum": 10, "bound": 10, "note": 0}
+    rows = list(zip(*(c.stored.references[name].tolist() for name in columns), strict=True))
+    caption = "No feasible point lies below the bound. A local optimum is the best one found."
+    return Table("references", "Reference optima", caption, columns, rows)
+
+
+def controls_table(c: Comparison) -> Table:
+    rows = []
+    for s in c.featured:
+        if (run := c.best_run(s, c.peak)) is not None:
+            best = read_solution(c.stored, run)
+            values = best["controls"]
+            if len(best["h_mwth"]):  # the dispatch says more than the candidate that encodes it
+                values = {
+                    f"{q}{i}": v
+                    for q, key in (("P", "p_mw"), ("H", "h_mwth"))
+                    for i, v in enumerate(best[key], 1)
+                }
+                values = {name: value for name, value in values.items() if name in best["controls"]}
+            rows += [
+                [best["scenario"], best["hour"], best["algorithm"], run, *item]
+                for item in values.items()
+            ]
+    columns = {"scenario": 0, "hour": 0, "algorithm": 0, "run": 0, "control": 0, "value": 7}
+    caption = "Of the best feasible run at the hour of highest load, in MW, MWth, MVAr and p.u."
+    return Table("controls", "Best controls", caption, columns, rows)
+
+
+def provenance_table(c: Comparison) -> Table:
+    study = c.study
+    hashes = {item for s in study["scenarios"].values() for item in s["definition"]["data"].items()}
+    hashes.add(("hours", study["profile_hash"]))
+    rows = [["seed", str(study["seed"])]]
+    rows += [[f"SHA-256 of {name}", digest] for name, digest in sorted(hashes)]
+    for label, algorithm in study["algorithms"].items():
+        keys = algorithm["definition"] | algorithm["parameters"]
+        rows.append(
+            [
+                label,
+                ", ".join(f"{key} = {value}" for key, value in keys.items() if value is not None),
+            ]
+        )
+    rows += [[f"{package} version", version] for package, version in study["versions"].items()]
+    return Table("provenance", "Provenance", "", {"item": 0, "value": 0}, rows)

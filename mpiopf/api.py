@@ -1,0 +1,86 @@
+"""The Python calls. They do what the commands do."""
+
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpiopf.errors import InputWarning
+
+if TYPE_CHECKING:
+    from mpiopf.analysis.results import Results
+    from mpiopf.problems.base import Problem
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def make_problem(**keys: Any) -> "Problem":
+    """Build a problem from the keys of a job's [problem] table.
+
+    `case` may also be a PYPOWER dict or a pandapower network, and `plants` maps names to their
+    tables. The result has `lower`, `upper`, `names` and `evaluate(X)`, which gives the arrays
+    `objective`, `violation` and `fitness`.
+    """
+    from mpiopf.problems.base import Hour, Sources
+    from mpiopf.problems.registry import make_scenario
+
+    scenario, hour = make_scenario(keys, {}, Sources(Path())), Hour()
+    scenario.refuse_missing_profiles(hour)
+    scenario.check(hour)
+    for warning in scenario.warnings:
+        _warn(warning)
+    return scenario.at(hour)
+
+
+def load_results(directory: str | Path) -> "Results":
+    """Open a study's folder, or its results.h5. The study may be partial or still running."""
+    from mpiopf.analysis.results import Results
+
+    results = Results(Path(directory))
+    for damage in results._stored.damaged:
+        _warn(f"{damage}; its runs are left out until the job is run again")
+    return results
+
+
+def run(
+    job: str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    ranks_per_run: int | None = None,
+    shard: str | None = None,
+    max_time: float | None = None,
+    checkpoint_seconds: float | None = None,
+    quiet: bool = False,
+) -> "Results | None":
+    """Run or resume a job: a path, a bundled name, or a dict shaped like the TOML.
+
+    Under mpirun every rank calls this; rank 0 gets the results and the others None. After
+    `max_time` seconds it returns what is there. On Ctrl-C it checkpoints and raises
+    KeyboardInterrupt; on SIGTERM or SIGUSR1 it checkpoints and exits with status 75.
+    """
+    from mpiopf.runner.launch import FAILED, STOPPED, launch
+    from mpiopf.runner.launcher import is_under_launcher
+    from mpiopf.runner.plan import make_options
+    from mpiopf.runner.stop import StopRequest
+    from mpiopf.runner.world import World, connect
+
+    stop = StopRequest()
+    options = make_options(out, ranks_per_run, shard, max_time, checkpoint_seconds, quiet)
+    # Starting MPI in a lone script would break the mpiexec calls that it makes later.
+    world = connect() if is_under_launcher() or "mpi4py.MPI" in sys.modules else World()
+    with stop.listening():
+        outcome = launch(job, options, world, stop, _warn)
+    if outcome.stop_reason == "SIGINT":
+        raise KeyboardInterrupt
+    if outcome.stop_reason in ("SIGTERM", "SIGUSR1"):
+        raise SystemExit(STOPPED)
+    if world.rank:
+        return None
+    if outcome.status == FAILED:
+        warnings.warn(
+            "some runs failed; see the `error` column of `runs`", RuntimeWarning, stacklevel=2
+        )
+    return load_results(out)

@@ -1,0 +1,90 @@
+"""`mpiopf status`, `export` and `report`, and the summary after a run."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from mpiopf.analysis.comparison import Comparison, narrowed, siting_tables, statistics_table
+from mpiopf.analysis.remarks import what_is_missing, what_went_wrong
+from mpiopf.analysis.text import write_csv
+from mpiopf.runner.progress import warn
+from mpiopf.store import layout
+from mpiopf.store.checkpoints import all_checkpoints
+from mpiopf.store.grid import parse_shard
+from mpiopf.store.locks import is_in_use
+from mpiopf.store.reading import Stored
+
+_SUMMARY = ["scenario", "algorithm", "unit", "best", "median", "optimum", "gap %", "feasible %"]
+
+
+def print_summary(stored: Stored) -> None:
+    comparison = Comparison(stored)
+    if stored.study["siting"]:
+        for table in siting_tables(comparison):
+            print(f"\n{table.title}\n{narrowed(table, list(table.columns)).plain(10)}")
+    else:
+        hours = f", summed over {len(comparison.hours)} hours" if len(comparison.hours) > 1 else ""
+        print(
+            f"\n{stored.study['name']}: objective of {stored.study['repeats']:,} repeat(s){hours}"
+        )
+        print(narrowed(statistics_table(comparison), _SUMMARY).plain(80))
+    for remark in what_is_missing(stored) + what_went_wrong(stored):
+        print(remark)
+
+
+def print_status(folder: Path) -> None:
+    stored = Stored(folder)
+    checkpoints = list(all_checkpoints(stored.folder, stored.damaged))
+    missing = what_is_missing(stored)
+    if is_in_use(stored.folder):
+        state = "running"
+    elif missing or stored.sources != [stored.folder / layout.RESULTS]:
+        state = "stopped; run the job again to resume"
+    else:
+        state = "complete"
+    done, size = len(stored.finished("runs")), stored.grid.size
+    print(f"{stored.study['name']}: {done}/{size} runs done ({100 * done // size}%), {state}")
+    if checkpoints:
+        print(
+            f"{len(checkpoints):,} runs have a checkpoint, at {sum(c.evaluations for c in checkpoints):,} evaluations in all."
+        )
+    for remark in missing + what_went_wrong(stored):
+        print(remark)
+
+
+def print_work(folder: Path, shard_text: str | None) -> None:
+    """Evaluations in finished runs and checkpoints, plus reference solves."""
+    shard = parse_shard(shard_text or "0/1")
+    assert shard
+    stored = Stored(folder)
+    own = shard.holds(stored.grid.searches(stored.runs["run"]))
+    work = stored.runs["evaluations"][own].sum() + np.sum(
+        shard.holds(stored.finished("references"))
+    )
+    for checkpoint in all_checkpoints(stored.folder, []):
+        run = stored.grid.run_of(checkpoint.key)
+        work += checkpoint.evaluations * bool(
+            shard.holds(run) and run not in stored.finished("runs")
+        )
+    print(work)
+
+
+def export(folder: Path) -> None:
+    stored = Stored(folder)
+    columns = (values.tolist() for values in stored.runs.values())
+    write_csv(sys.stdout, stored.runs, zip(*columns, strict=True))
+    inconsistent = [
+        remark for remark in what_went_wrong(stored) if remark.startswith("INCONSISTENT")
+    ]
+    for remark in what_is_missing(stored) + inconsistent:
+        warn(remark)
+
+
+def report(folder: Path) -> None:
+    stored = Stored(folder)
+    from mpiopf.analysis.report import write_report
+
+    for remark in what_is_missing(stored):
+        warn(remark)
+    print(f"Report: {write_report(stored)}")

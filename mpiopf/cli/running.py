@@ -1,0 +1,72 @@
+"""`mpiopf run`."""
+
+import re
+import shlex
+
+from mpiopf.cli.inspecting import print_summary
+from mpiopf.errors import InputError
+from mpiopf.runner.folder import compatible_study
+from mpiopf.runner.launch import DONE, STOPPED, launch, runnable_job
+from mpiopf.runner.launcher import launched_as
+from mpiopf.runner.plan import Options
+from mpiopf.runner.progress import say, warn
+from mpiopf.runner.stop import StopRequest
+from mpiopf.runner.warmup import announcing_compiles
+from mpiopf.runner.world import connect
+from mpiopf.store import layout
+from mpiopf.store.reading import Stored
+
+
+def seconds(text: str | None) -> float | None:
+    if text is None:
+        return None
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    if amount := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([smh]?)", text.lower()):
+        return float(amount[1]) * {"m": 60, "h": 3600}.get(amount[2], 1)
+    raise InputError(f"--max-time is {text!r}; write 90, 90s, 30m, 2h or 1:30:00")
+
+
+def run(job: str, options: Options, stop: StopRequest) -> int:
+    world = connect()
+    outcome = launch(job, options, world, stop, warn)
+    if world.rank:
+        return DONE
+    stored, folder = Stored(options.out), shlex.quote(str(options.out))
+    if outcome.status == STOPPED:
+        say(
+            f"Stopped by {outcome.stop_reason}, with {len(stored.finished('runs')):,} of "
+            f"{stored.grid.size:,} runs stored. To resume, run the same command again."
+        )
+        return STOPPED
+    print_summary(stored)
+    if stored.is_complete:
+        print(
+            f"\nResults: {options.out / layout.RESULTS}\nNext:    mpiopf report {folder}",
+            flush=True,
+        )
+    else:
+        print(
+            f"\nThis shard is done. The last one to finish merges the results in {folder}.",
+            flush=True,
+        )
+    return outcome.status
+
+
+def dry_run(source: str, options: Options) -> int:
+    from mpiopf.runner.estimate import estimate
+
+    if launched_as()[0]:
+        return DONE
+    with announcing_compiles(say):
+        job = runnable_job(source, warn)
+        compatible_study(job, options)
+        cost = estimate(job)
+    print(
+        f"{job.name}: {cost.runs:,} runs, {cost.evaluations:,} evaluations, {cost.references:,} reference solves"
+    )
+    print(
+        f"About {cost.core_seconds / 3600:.3g} core-hours ({cost.core_seconds:,.0f} core-seconds) "
+        "for the whole grid, from a short sample on this core."
+    )
+    return DONE

@@ -1,0 +1,167 @@
+"""`mpiopf show` and `mpiopf check`."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpiopf.analysis.solution import network_of, read_solution, without_nan
+from mpiopf.analysis.text import Table, shown
+from mpiopf.errors import InputError, listing
+from mpiopf.network.m_writer import matpower_text
+from mpiopf.network.solved import solved_tables
+from mpiopf.network.tables import CaseTables
+from mpiopf.runner.progress import say
+from mpiopf.store.files import atomic
+from mpiopf.store.reading import Stored
+
+_FIGURES = (
+    "objective", "feasible", "violation", "optimum", "bound", "gap_percent", "evaluations", "cost",
+    "loss_mw", "deviation_pu", "sample_std", "fresh_mean", "fresh_std", "fresh_violation_share",
+)  # fmt: skip
+
+
+def violation_line(violation: Mapping[str, Any]) -> str:
+    if violation["limit"] == "power flow":
+        return "the power flow does not converge"
+    value, bound, unit = violation["value"], violation["bound"], f" {violation['unit']}".rstrip()
+    side = "above" if value > bound else "below"
+    words = f"outside its region, {side}" if violation["limit"] == "region" else side
+    state = "violated" if violation["enforced"] else "not enforced, exceeded"
+    return (
+        f"{violation['limit']}, {violation['place']}: {value:.7g}{unit} is {words} {bound:.7g} "
+        f"by {abs(value - bound):.4g} ({state})"
+    )
+
+
+def _print_columns(columns: Mapping[str, Iterable[Any]]) -> None:
+    filled = {name: values for name, given in columns.items() if (values := list(given))}
+    if filled:
+        rows = list(zip(*filled.values(), strict=True))
+        print("\n" + Table("", "", "", dict.fromkeys(filled, 7), rows).plain())
+
+
+def _print_solution(solution: dict[str, Any], network: dict[str, Any]) -> None:
+    labels = ", ".join(
+        f"{key} {solution[key]}" for key in ("scenario", "hour", "algorithm", "repeat")
+    )
+    print(f"Run {solution['run']}: {labels}")
+    if solution["status"] == "failed":
+        print(f"It failed:\n{solution['error']}")
+        return
+    for name in _FIGURES:
+        if not math.isnan(solution.get(name, math.nan)):
+            print(f"  {name:<22}{shown(solution[name], 10)}")
+    if not solution["feasible"]:
+        print("It found no feasible point; this is the least infeasible one.")
+    buses = solution.get("generator_bus", []) if solution["p_mw"] else []
+    names = solution.get("bus_names", {})
+    units = network.get("tables", {}).get("generator_names") or range(1, len(solution["p_mw"]) + 1)
+    _print_columns(
+        {
+            "unit": units if solution["p_mw"] else (),
+            "bus": buses,
+            "name": (names.get(str(b), "") for b in buses if names),
+        }
+        | {name: solution.get(name, ()) for name in ("p_mw", "q_mvar", "vg_pu", "h_mwth")}
+    )
+    if solution.get("plant_mw"):
+        _print_columns(
+            {
+                "plant": solution["plants"],
+                "bus": solution.get("plant_bus", ()),
+                "p_mw": solution["plant_mw"],
+            }
+        )
+    if solution.get("tie_mw"):
+        _print_columns(
+            {"tie": (network["branch"][i] for i in network["ties"]), "p_mw": solution["tie_mw"]}
+        )
+    others = {
+        n: v for n, v in solution["controls"].items() if not network or n.startswith(("T", "Qc"))
+    }
+    _print_columns({"control": others, "value": others.values()})
+    print("\nLimits exceeded:" if solution["violations"] else "\nNo limit is exceeded.")
+    for violation in solution["violations"]:
+        print(f"  {violation_line(violation)}")
+
+
+def _write_back(path: Path, text: str) -> None:
+    with atomic(path) as file:
+        file.write(text.encode())
+    say(f"Wrote {path}")
+
+
+def show(
+    folder: Path, run: int, as_json: bool, matpower: Path | None, pandapower: Path | None
+) -> None:
+    stored = Stored(folder)
+    solution = read_solution(stored, run)
+    network = stored.study["scenarios"][solution["scenario"]] | network_of(
+        stored, solution["scenario"]
+    )
+    for path, suffix in ((matpower, ".m"), (pandapower, ".json")):
+        if path and (path.exists() or path.suffix.lower() != suffix):
+            raise InputError(f"{path} exists or does not end in {suffix}; choose another name")
+        if path and not solution.get("changes"):
+            raise InputError(f"run {run} has no solved network to write; choose a run of an OPF")
+    if matpower:
+        tables = solved_tables(CaseTables.from_json(network["tables"]), solution)
+        _write_back(
+            matpower, matpower_text(tables, matpower.stem, f"Run {run} of an mpiopf study.")
+        )
+    if pandapower:
+        from mpiopf.network.pandapower_writer import pandapower_json
+
+        _write_back(pandapower, pandapower_json(CaseTables.from_json(network["tables"]), solution))
+    if as_json:
+        print(json.dumps(without_nan(solution), indent=1))
+    elif not matpower and not pandapower:
+        _print_solution(solution, network if "data" in network else {})
+
+
+def check(source: str) -> None:
+    from mpiopf.problems.ac_opf import AcScenario
+    from mpiopf.problems.base import Hour, Sources
+    from mpiopf.problems.registry import make_scenario
+    from mpiopf.runner.warmup import announcing_compiles
+
+    keys = {"case": source, "controls": [], "objective": "loss", "limits": []}
+    scenario = make_scenario(keys, {}, Sources(Path()))
+    assert isinstance(scenario, AcScenario)
+    case = scenario.case
+    buses, units, branches = case.buses, case.generators, case.branches
+    print(f"{case.source}, on a base of {case.base_mva:g} MVA")
+    print(
+        f"  {buses.in_service.sum()} buses in service; reference {listing(buses.number[buses.is_reference])}"
+    )
+    print(
+        f"  {branches.in_service.sum()} branches in service, {np.isfinite(branches.rating[branches.in_service]).sum()} with a rating"
+    )
+    costs = "with costs" if case.p_costs else "no costs: only loss and deviation can be minimised"
+    print(
+        f"  {units.in_service.sum()} generators in service, up to {units.p_max[units.in_service].sum():.8g} MW; {costs}"
+    )
+    print(f"  load {buses.pd.sum():.8g} MW and {buses.qd.sum():.8g} MVAr")
+    with announcing_compiles(say):
+        solution = scenario.at(Hour()).solution(np.zeros(0))
+    if not solution.arrays:
+        print("The base power flow does not converge at the case's own set points.")
+    else:
+        vm = solution.arrays["vm_pu"]
+        low, high = (
+            f"{vm[i]:.6f} at {case.bus_label(int(i))}" for i in (np.nanargmin(vm), np.nanargmax(vm))
+        )
+        print("The base power flow converges.")
+        print(
+            f"  slack {solution.arrays['p_mw'][units.is_slack].sum():.8g} MW, loss {solution.figures['loss_mw']:.8g} MW"
+        )
+        print(f"  voltages from {low} to {high}")
+        print(f"  {len(solution.violations)} limit(s) exceeded")
+        for violation in solution.violations[:10]:
+            print(f"    {violation_line(violation._replace(enforced=True)._asdict())}")
+    for warning in scenario.warnings:
+        print(f"warning: {warning}")

@@ -1,0 +1,124 @@
+"""`mpiopf solve` and `mpiopf audit`."""
+
+import json
+import math
+from pathlib import Path
+
+from mpiopf.analysis.audit import Finding, audit, judge, output_names
+from mpiopf.analysis.comparison import percent_of
+from mpiopf.analysis.printed import read_printed
+from mpiopf.analysis.solution import without_nan
+from mpiopf.analysis.text import Table, shown
+from mpiopf.cli.showing import violation_line
+from mpiopf.errors import InputError, listing, located, suggestion
+from mpiopf.exact.extra import INSTALL, is_installed, needs_extra, require_extra
+from mpiopf.exact.reference import Reference
+from mpiopf.exact.solve import solve
+from mpiopf.inputs.files import find
+from mpiopf.inputs.numbers import parse_number
+from mpiopf.job.job import Job, load_job
+from mpiopf.job.schema import ReferenceSettings
+from mpiopf.problems.base import Problem
+from mpiopf.runner.progress import Progress, say, warn
+from mpiopf.runner.warmup import announcing_compiles
+
+
+def _load(source: str) -> Job:
+    job = load_job(source)
+    for warning in job.warnings:
+        warn(warning)
+    return job
+
+
+def _solve(job: Job, problem: Problem) -> Reference:
+    settings = job.reference or ReferenceSettings()
+    return solve(problem, settings.starts, settings.time_limit)
+
+
+def print_references(source: str, as_json: bool) -> None:
+    job, rows = _load(source), []
+    for scenario in job.scenarios.values():
+        require_extra(scenario)
+    progress = Progress(len(job.scenarios) * len(job.hours))
+    with announcing_compiles(say):
+        for name, scenario in job.scenarios.items():
+            for hour in job.hours:
+                found = _solve(job, scenario.at(hour))
+                rows.append(
+                    [name, hour.number, found.optimum, found.bound, found.status, found.note]
+                )
+                progress.advance(1, 1, 0)
+    progress.close()
+    columns = {"scenario": 0, "hour": 0, "optimum": 11, "bound": 11, "status": 0, "note": 0}
+    if as_json:
+        print(
+            json.dumps(
+                without_nan([dict(zip(columns, row, strict=True)) for row in rows]), indent=1
+            )
+        )
+    else:
+        print(Table("", "", "", columns, rows).plain())
+
+
+def _print_finding(finding: Finding, optimum: float) -> None:
+    verdicts = [figure.agrees for figure in finding.figures if figure.agrees is not None]
+    agreement = "agrees" if all(verdicts) else "does not agree"
+    feasibility = "feasible" if finding.is_feasible else "infeasible"
+    print(
+        f"\n{finding.method}: {feasibility}"
+        + (f"; {agreement} with its own figures" if verdicts else "")
+    )
+    for name, recomputed, claimed, agrees in finding.figures:
+        claim = (
+            ""
+            if agrees is None
+            else f"printed {shown(claimed):<12} {'ok' if agrees else 'DIFFERS'}"
+        )
+        print(f"  {name:<13}{shown(recomputed):<13}{claim}".rstrip())
+    if not math.isnan(gap := finding.objective - optimum):
+        print(f"  {'gap':<13}{shown(gap, 5)} ({shown(percent_of(gap, optimum), 3)}%)")
+    for violation, is_excused in finding.violations:
+        print(
+            f"  {violation_line(violation._asdict())}"
+            + "; within the rounding of the controls" * is_excused
+        )
+
+
+def print_audit(
+    source: str, table: str | None, claim: str | None, name: str | None, hour: int | None
+) -> None:
+    if table is None and claim is None:
+        raise InputError("there is nothing to audit; give a SOLUTION table, or --claim VALUE")
+    job = _load(source)
+    name, hours = name or next(iter(job.scenarios)), {h.number: h for h in job.hours}
+    if name not in job.scenarios:
+        raise InputError(
+            f"--scenario: {job.source.place} has no {name!r}; {suggestion(name, job.scenarios)}"
+        )
+    if (hour := job.hours[0].number if hour is None else hour) not in hours:
+        raise InputError(
+            f"--hour: {job.source.place} has no hour {hour}; choose from {listing(hours)}"
+        )
+    scenario = job.scenarios[name]
+    problem = scenario.at(hours[hour])
+    with located("--claim"):
+        claimed = None if claim is None else parse_number(claim, None if "," in claim else ".")
+    if claimed is not None:
+        require_extra(scenario)
+    columns = (
+        read_printed(find(table, Path(), "solutions"), problem.names, output_names(problem))
+        if table
+        else []
+    )
+    with announcing_compiles(say):
+        reference = Reference("unknown", note=f"for the gap, {INSTALL}")
+        if is_installed() or not needs_extra(scenario):
+            reference = _solve(job, problem)
+        print(f"{job.name}, scenario {name}, hour {hour}")
+        print(
+            f"optimum {shown(reference.optimum)}, bound {shown(reference.bound)} ({reference.status}: {reference.note})"
+        )
+        for printed in columns:
+            _print_finding(audit(problem, printed), reference.optimum)
+    if claimed is not None:
+        print(f"\n{judge(claimed, reference)}")
