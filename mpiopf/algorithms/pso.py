@@ -5,7 +5,7 @@ inertia, final_inertia  the weight at the start and at the end
 cognitive, social       the pulls towards a particle's own best and the swarm's
 velocity_limit          per step, as a share of each variable's range
 
-Particles start at rest, and one that reaches a bound stops there in that variable.
+Particles start at rest. One that reaches a bound turns back from it at half its speed.
 """
 
 from typing import Any
@@ -44,7 +44,7 @@ def _fly(
             pull += social * draws[1, i, j] * (best[j] - x)
             speed = clip(inertia * velocity[i, j] + pull, -fastest, fastest)
             position[i, j] = clip(x + speed, lower[j], upper[j])
-            velocity[i, j] = speed if position[i, j] == x + speed else 0.0
+            velocity[i, j] = speed if position[i, j] == x + speed else -0.5 * speed
 
 
 class ParticleSwarm(Optimizer):

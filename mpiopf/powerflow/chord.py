@@ -1,70 +1,85 @@
 """The fast solver: Newton's iteration with the base point's Jacobian in place of each lane's own.
 
-An iteration is one pass over Ybus and one over factors that all lanes share, a fraction of the
-cost of a Newton iteration. It converges linearly, so a lane that makes slow progress is given up
-and left to `newton`.
+An iteration is one pass over Ybus and one over factors that all lanes share, a fifth of the cost of
+a Newton iteration. Two things make up for the stale Jacobian: each node's mismatch is scaled to the
+base point's |V|², and Anderson's acceleration mixes each step with the one before. It still
+converges linearly, so a lane that makes slow progress is given up and left to `newton`.
 """
 
 from mpiopf.arrays import Array
 from mpiopf.jit import helper
 from mpiopf.powerflow.factors import Factors, substitute
-from mpiopf.powerflow.lanes import (
-    Lanes,
-    absolute,
-    any_positive,
-    broadcast,
-    if_less,
-    load,
-    maximum,
-    store,
-)
-from mpiopf.powerflow.state import (
-    SOLVED,
-    UNSOLVED,
-    Admittance,
-    State,
-    advance,
-    compute_power,
-)
+from mpiopf.powerflow.lanes import Lanes, absolute, any_positive, broadcast, if_less, load, maximum, store
+from mpiopf.powerflow.state import SOLVED, UNSOLVED, Admittance, State, advance, compute_power, load_complex
 
 _ITERATIONS = 30
-_SLOWEST_GAIN = 0.3  # of the mismatch over two iterations; any slower and Newton is cheaper
+_SLOWEST_GAIN = 0.7  # of the mismatch over two iterations
+_TINY = 1e-300
 
 
 @helper
-def _mismatch(y: Admittance, state: State, factors: Factors, x: Array) -> Lanes:
-    """Write the right-hand side into x, and return its largest entry."""
+def _mismatch(y: Admittance, state: State, factors: Factors, weight: Array, x: Array) -> Lanes:
+    """Write the scaled right-hand side into x, and return the largest mismatch."""
     p_error = q_error = broadcast(0.0)
     for i in range(y.free_count):
+        e, f = load_complex(state.voltage, i)
+        scale = 2.0 - weight[i] * (e * e + f * f)  # |V_base|² / |V|², to first order
         dp = load(state.scheduled, 2 * i) - load(state.power, 2 * i)
-        store(x, factors.equation[i], dp)
+        store(x, factors.equation[i], dp * scale)
         p_error = maximum(p_error, absolute(dp))
-    for i in range(y.pq_count):
-        dq = load(state.scheduled, 2 * i + 1) - load(state.power, 2 * i + 1)
-        store(x, factors.equation[y.free_count + i], dq)
-        q_error = maximum(q_error, absolute(dq))
+        if i < y.pq_count:
+            dq = load(state.scheduled, 2 * i + 1) - load(state.power, 2 * i + 1)
+            store(x, factors.equation[y.free_count + i], dq * scale)
+            q_error = maximum(q_error, absolute(dq))
     return maximum(p_error, q_error)
 
 
 @helper
-def solve_chord(y: Admittance, state: State, factors: Factors, x: Array, tolerance: float) -> Lanes:
-    """Solve from the state's voltages. Returns SOLVED or UNSOLVED per lane."""
+def _mixing(step: Array, previous: Array) -> Lanes:
+    """The γ that minimises ‖step − γ (step − previous)‖."""
+    along, squared = broadcast(0.0), broadcast(_TINY)
+    for row in range(len(step)):
+        change = load(step, row) - load(previous, row)
+        along, squared = along + change * load(step, row), squared + change * change
+    return along / squared
+
+
+@helper
+def _mixed(step: Array, correction: Array, row: int, gamma: Lanes) -> Lanes:
+    """Anderson's step. `correction` holds by how much the last one differed from the plain one."""
+    change = -gamma * (load(step, row) + load(correction, row))
+    store(correction, row, change)
+    return load(step, row) + change
+
+
+@helper
+def solve_chord(
+    y: Admittance, state: State, factors: Factors, weight: Array, x: Array, tolerance: float
+) -> Lanes:
+    """Solve from the state's voltages. Returns SOLVED or UNSOLVED per lane.
+
+    `weight` is 1 / |V_base|² per node, and x has three rows per unknown.
+    """
+    size, zero = len(factors.unknown), broadcast(0.0)
+    step, last_step, correction = x[:size], x[size : 2 * size], x[2 * size : 3 * size]
+    for row in range(size):
+        store(correction, row, zero)
     active, outcome = broadcast(1.0), broadcast(UNSOLVED)
     previous = before_previous = broadcast(1e100)
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         compute_power(y, state)
-        error = _mismatch(y, state, factors, x)
+        error = _mismatch(y, state, factors, weight, step)
         outcome = if_less(error, tolerance, SOLVED, outcome)
         active = if_less(error, _SLOWEST_GAIN * before_previous, active * outcome, 0.0)
         if not any_positive(active):
             break
         previous, before_previous = error, previous
-        substitute(factors, x)
+        substitute(factors, step)
+        gamma = _mixing(step, last_step) if iteration else zero
         for i in range(y.free_count):
-            angle = load(x, factors.unknown[i]) * factors.scale[i]
-            growth = broadcast(0.0)
+            angle, growth = _mixed(step, correction, factors.unknown[i], gamma), zero
             if i < y.pq_count:
-                j = y.free_count + i
-                growth = load(x, factors.unknown[j]) * factors.scale[j]
+                growth = _mixed(step, correction, factors.unknown[y.free_count + i], gamma)
             advance(state.voltage, i, angle, growth, active)
+        step, last_step = last_step, step
     return outcome

@@ -61,7 +61,7 @@ def solve_dc(model: DcModel, power: Array, x: Array, angle: Array, flow: Array) 
         store(x, factors.equation[i], load(power, i) + model.offset[i])
     substitute(factors, x)
     for i in range(free):
-        store(angle, i, load(x, factors.unknown[i]) * factors.scale[i])
+        store(angle, i, load(x, factors.unknown[i]))
     for i in range(free, len(angle)):
         store(angle, i, broadcast(model.reference_angle[i - free]))
     for link in range(len(model.start)):

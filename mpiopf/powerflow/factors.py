@@ -1,5 +1,6 @@
 """One sparse LU factorisation, shared by all lanes: eight right-hand sides per sweep."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,31 +13,28 @@ from mpiopf.powerflow.lanes import load, store
 
 
 class Factors(NamedTuple):
-    """The two triangular sweeps as one list of steps, x[target] −= value · x[source].
+    """Both triangular sweeps as one list of steps: x[target] ← own · x[target] − Σ value · x[source].
 
-    The right-hand side of equation i goes to row `equation[i]` of x; after the sweeps, unknown j
-    is row `unknown[j]` times `scale[j]`.
+    The right-hand side of equation i goes into row `equation[i]` of x, and unknown j comes out in
+    row `unknown[j]`.
     """
 
     equation: Array
     unknown: Array
-    scale: Array
     target: Array
+    own: Array
+    term_start: Array
     source: Array
     value: Array
 
 
-def _by_level(triangle: sparse.coo_array, backwards: bool) -> tuple[Array, Array, Array]:
-    """Order a sweep's steps so that neighbours seldom depend on one another and can overlap."""
-    order = np.argsort(-triangle.col if backwards else triangle.col, kind="stable")
-    target, source, value = triangle.row[order], triangle.col[order], triangle.data[order]
-    ready = [0] * triangle.shape[0]
-    levels = []
-    for row, column in zip(target.tolist(), source.tolist(), strict=True):
-        ready[row] = max(ready[row], ready[column]) + 1
-        levels.append(ready[row])
-    order = np.argsort(levels, kind="stable")
-    return target[order], source[order], value[order]
+def _by_level(triangle: sparse.csr_array, backwards: bool) -> Array:
+    """The rows in an order in which neighbours seldom depend on one another, and so can overlap."""
+    sources, spans = triangle.indices.tolist(), list(enumerate(pairwise(triangle.indptr.tolist())))
+    level = [0] * len(spans)
+    for row, (first, last) in reversed(spans) if backwards else spans:
+        level[row] = 1 + max((level[source] for source in sources[first:last]), default=0)
+    return np.lexsort((np.diff(triangle.indptr), level))
 
 
 def factorise(matrix: sparse.csc_array) -> Factors | None:
@@ -46,21 +44,27 @@ def factorise(matrix: sparse.csc_array) -> Factors | None:
     except RuntimeError:
         return None
     scale = 1 / lu.U.diagonal()
-    unit_upper = sparse.triu(lu.U @ sparse.diags_array(scale), 1)
-    sweeps = _by_level(sparse.tril(lu.L, -1).tocoo(), False), _by_level(unit_upper.tocoo(), True)
-    target, source, value = (np.concatenate(parts) for parts in zip(*sweeps, strict=True))
+    lower = sparse.tril(lu.L, -1, format="csr")
+    upper = sparse.triu(sparse.diags_array(scale) @ lu.U, 1, format="csr")
+    forward, backward = _by_level(lower, False), _by_level(upper, True)
+    forward = forward[np.diff(lower.indptr)[forward] > 0]
+    terms = sparse.vstack([lower[forward], upper[backward]], format="csr")
     return Factors(
-        indices(lu.perm_r),
-        indices(lu.perm_c),
-        floats(scale[lu.perm_c]),
-        indices(target),
-        indices(source),
-        floats(value),
+        equation=indices(lu.perm_r),
+        unknown=indices(lu.perm_c),
+        target=indices(np.r_[forward, backward]),
+        own=floats(np.r_[np.ones(len(forward)), scale[backward]]),
+        term_start=indices(terms.indptr),
+        source=indices(terms.indices),
+        value=floats(terms.data),
     )
 
 
 @helper
 def substitute(factors: Factors, x: Array) -> None:
-    for step in range(len(factors.value)):
+    for step in range(len(factors.target)):
         row = factors.target[step]
-        store(x, row, load(x, row) - factors.value[step] * load(x, factors.source[step]))
+        total = factors.own[step] * load(x, row)
+        for term in range(factors.term_start[step], factors.term_start[step + 1]):
+            total -= factors.value[term] * load(x, factors.source[term])
+        store(x, row, total)

@@ -51,34 +51,30 @@ def _store_block(blocks: Array, slot: int, a: Lanes, b: Lanes, c: Lanes, d: Lane
 
 
 @helper
-def _add_term(blocks: Array, slot: int, real: Lanes, imaginary: Lanes, has_q: bool) -> None:
-    """∂S_i/∂θ_k = −jT and ∂S_i/∂ln V_k = T."""
-    a, b, c, d = _load_block(blocks, slot)
-    if has_q:
-        c, d = c - real, d + imaginary
-    _store_block(blocks, slot, a + imaginary, b + real, c, d)
+def _add_block(blocks: Array, slot: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    r, s, t, u = _load_block(blocks, slot)
+    _store_block(blocks, slot, a + r, b + s, c + t, d + u)
 
 
 @helper
 def _assemble(y: Admittance, state: State, pattern: Pattern, blocks: Array) -> None:
+    """∂S_i/∂θ_k = −jT and ∂S_i/∂ln V_k = T; the diagonal also gains jS and S."""
     zero = broadcast(0.0)
-    for row in range(4 * y.free_count, len(blocks)):
-        store(blocks, row, zero)
+    for slot in pattern.fill_slot:
+        _store_block(blocks, slot, zero, zero, zero, zero)
     for i in range(y.free_count):
-        p, q = load_complex(state.power, i)
-        if i < y.pq_count:  # the diagonal also gains jS and S
-            _store_block(blocks, i, -q, p, p, q)
-        else:
-            _store_block(blocks, i, -q, p, zero, broadcast(pattern.stiffness[i]))
+        has_q = 1.0 if i < y.pq_count else 0.0
         for entry in range(y.row_start[i], y.row_start[i + 1]):
             g, b = broadcast(y.g[entry]), broadcast(y.b[entry])
-            real, imaginary = power_term(state.voltage, i, y.column[entry], g, b)
-            _add_term(blocks, pattern.entry_slot[entry], real, imaginary, i < y.pq_count)
+            p, q = power_term(state.voltage, i, y.column[entry], g, b)
+            _store_block(blocks, pattern.entry_slot[entry], q, p, -has_q * p, has_q * q)
+        p, q = load_complex(state.power, i)
+        _add_block(blocks, i, -q, p, has_q * p, has_q * q + (1 - has_q) * pattern.stiffness[i])
     for entry in range(len(y.lane_row)):
-        node = y.lane_row[entry]
+        has_q = 1.0 if y.lane_row[entry] < y.pq_count else 0.0
         g, b = load_complex(state.lane_admittance, entry)
-        real, imaginary = power_term(state.voltage, node, y.lane_column[entry], g, b)
-        _add_term(blocks, pattern.lane_entry_slot[entry], real, imaginary, node < y.pq_count)
+        p, q = power_term(state.voltage, y.lane_row[entry], y.lane_column[entry], g, b)
+        _add_block(blocks, pattern.lane_entry_slot[entry], q, p, -has_q * p, has_q * q)
 
 
 @helper

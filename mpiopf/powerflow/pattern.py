@@ -24,6 +24,7 @@ class Pattern(NamedTuple):
     update_slot: Array  # per pivot, for each ordered pair of its neighbours
     entry_slot: Array  # of each common entry of Ybus
     lane_entry_slot: Array
+    fill_slot: Array  # those that no common entry has
     stiffness: Array  # Σ |Y_ik| per node: the scale by which a pivot counts as zero
 
 
@@ -52,6 +53,7 @@ def analyse(network: Network, y: Admittance) -> Pattern:
         return indices([slot.get(pair, len(slot)) for pair in pairs])
 
     rows = np.repeat(np.arange(network.size), np.diff(y.row_start))
+    entry_slot = slots(rows, y.column)
     strength = np.abs(network.series)
     return Pattern(
         slot_count=len(slot) + 1,
@@ -59,8 +61,9 @@ def analyse(network: Network, y: Admittance) -> Pattern:
         edge_start=indices(np.cumsum([0, *map(len, neighbours)])),
         neighbour=indices([i for nodes in neighbours for i in nodes]),
         update_slot=indices([slot[i, j] for nodes in neighbours for i in nodes for j in nodes]),
-        entry_slot=slots(rows, y.column),
+        entry_slot=entry_slot,
         lane_entry_slot=slots(y.lane_row, y.lane_column),
+        fill_slot=indices(np.setdiff1d(np.arange(len(slot)), entry_slot)),
         stiffness=floats(
             network.at_nodes(network.start, strength) + network.at_nodes(network.end, strength)
         ),

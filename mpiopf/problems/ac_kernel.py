@@ -80,6 +80,7 @@ class Point(NamedTuple):
 
     scheduled: Array  # power at the nodes without the controls, real and imaginary in turn
     start: Array  # voltages, likewise
+    weight: Array  # 1 / |start|² per node
     base_loss: float
     costs: CostTerms
     box: Box
@@ -108,7 +109,7 @@ def _apply_controls(wiring: Wiring, point: Point, state: State, values: Array) -
     for k in range(len(wiring.set_points)):
         node = wiring.set_points[k, 1]
         e, f = point.start[2 * node], point.start[2 * node + 1]
-        scale = load(values, wiring.set_points[k, 0]) * (1 / math.sqrt(e * e + f * f))
+        scale = load(values, wiring.set_points[k, 0]) * math.sqrt(point.weight[node])
         store_complex(state.voltage, node, scale * e, scale * f)
     for k in range(len(wiring.entries)):
         value, exponent = load(values, wiring.entries[k, 0]), wiring.entries[k, 1]
@@ -290,7 +291,7 @@ def evaluate(
             gather(candidates, pending, first, work.values)
             _apply_controls(wiring, point, state, work.values)
             if method == CHORD:
-                outcome = solve_chord(y, state, factors, work.x, tolerance)
+                outcome = solve_chord(y, state, factors, point.weight, work.x, tolerance)
             elif method == NEWTON:
                 outcome = solve_newton(y, state, pattern, work.blocks, work.x, tolerance)
             else:

@@ -121,7 +121,7 @@ def layout_of(scenario: "AcScenario") -> Layout:
     y = lane_admittance(network, ratio, scenario.fixed_shunt, rows, columns)
     pattern, wiring = analyse(network, y), _wiring(scenario)
     value_rows = _first_q_row(scenario) + network.size - network.pq_count + len(wiring.priced_q)
-    sizes = value_rows, 2 * network.free_count, 4 * pattern.slot_count, 4
+    sizes = value_rows, 3 * (network.free_count + network.pq_count), 4 * pattern.slot_count, 4
     return Layout(
         y, pattern, wiring, _limits(scenario), new_state(y), Work(*map(lane_array, sizes))
     )
@@ -174,4 +174,5 @@ def point_of(problem: "AcProblem", start: Array, base_loss: float) -> Point:
     scenario, costs = problem.scenario, variable_costs(problem.scenario)
     is_fixed = scenario.controls.rows("plant", len(scenario.plants)) < 0
     constant = costs.constant + float(np.sum(scenario.plant_prices * problem.available * is_fixed))
-    return Point(scheduled, voltage, base_loss, costs._replace(constant=constant), _box(problem))
+    costs = costs._replace(constant=constant)
+    return Point(scheduled, voltage, np.abs(start) ** -2, base_loss, costs, _box(problem))

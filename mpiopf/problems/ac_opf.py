@@ -11,6 +11,7 @@ from mpiopf.powerflow import pivoting
 from mpiopf.powerflow.factors import factorise
 from mpiopf.powerflow.state import SOLVED
 from mpiopf.problems import ac_kernel
+from mpiopf.problems.ac_base import choose_base_point
 from mpiopf.problems.ac_controls import shunt_controls, tap_controls, voltage_controls
 from mpiopf.problems.ac_layout import layout_of, point_of
 from mpiopf.problems.ac_settings import AcSettings
@@ -135,20 +136,15 @@ class AcProblem(Problem):
         self.upper[curtailed] = available[plants]
         self.fixed_power = self._fixed_power()
 
-        self.base_point = controls.start.copy()
-        self.base_point[curtailed] = usual[plants]
-        dispatched, units = controls.of("p")
-        self.base_point[dispatched] = scenario.balanced_dispatch(load, usual.sum())[units]
-        power, admittance = self.scheduled(self.base_point), self.admittance(self.base_point)
-        self.start, solved = self._start(power, admittance)
-        loss = np.sum(self.start * np.conj(admittance @ self.start)).real if solved else 0.0
-        matrix = pivoting.jacobian(scenario.network, admittance, self.start)
+        base = choose_base_point(self, usual)
+        self.base_point, self.start = base.x, base.voltage
+        matrix = pivoting.jacobian(scenario.network, self.admittance(base.x), self.start)
         factors = factorise(matrix)
         self._method = ac_kernel.CHORD if factors else ac_kernel.NEWTON
         self._layout = layout_of(scenario)
         self._arguments = (
             *self._layout,
-            point_of(self, self.start, float(loss)),
+            point_of(self, self.start, base.loss),
             factors or factorise(sparse.eye_array(matrix.shape[0], format="csc")),
             scenario.settings.tolerance,
         )
@@ -167,21 +163,7 @@ class AcProblem(Problem):
         given += network.at_nodes(scenario.plant_nodes, plants)
         return given / scenario.case.base_mva - self.load * network.load
 
-    def _start(self, power: Array, admittance: sparse.csr_array) -> tuple[Array, bool]:
-        """The base point's voltages, or failing that those of a lighter load."""
-        network = self.scenario.network
-        for share in (1.0, 0.8, 0.5):
-            starts = [
-                self._at_set_points(v, self.base_point)
-                for v in pivoting.starts(network, share * power)
-            ]
-            for start in starts:
-                voltage = pivoting.solve(network, admittance, share * power, start, 1e-8)
-                if voltage is not None:
-                    return voltage, True
-        return starts[-1], False
-
-    def _at_set_points(self, voltage: Array, x: Array) -> Array:
+    def at_set_points(self, voltage: Array, x: Array) -> Array:
         columns, buses = self.scenario.controls.of("v")
         nodes, voltage = self.scenario.network.node[buses], voltage.copy()
         voltage[nodes] *= x[columns] / np.abs(voltage[nodes])
@@ -213,7 +195,7 @@ class AcProblem(Problem):
         stuck = evaluate(*arguments, self._method, _NO_VOLTAGES, candidates, rows, scores)
         for row in rows[:stuck] if stuck else ():
             x = self.on_steps(candidates[row])
-            system = self.admittance(x), self.scheduled(x), self._at_set_points(self.start, x)
+            system = self.admittance(x), self.scheduled(x), self.at_set_points(self.start, x)
             voltage = pivoting.solve(
                 self.scenario.network, *system, self.scenario.settings.tolerance
             )

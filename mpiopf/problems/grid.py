@@ -132,14 +132,18 @@ class GridScenario(Scenario):
         """Each plant's output in MW if it is not curtailed."""
         return floats([plant.mw * hour.availability(plant) for plant in self.plants.values()])
 
+    def dispatch_range(self) -> tuple[Array, Array]:
+        """Finite bounds on every generator's P; a unit that cannot move has its own as both."""
+        units, demand = self.case.generators, np.abs(self.case.buses.pd).sum()
+        lower = np.where(units.is_slack, np.maximum(units.p_min, -demand), units.p)
+        upper = np.where(units.is_slack, np.minimum(units.p_max, demand), units.p)
+        controls = self.controls
+        return controls.applied(controls.lower, "p", lower), controls.applied(controls.upper, "p", upper)
+
     def balanced_dispatch(self, load: float, renewable_mw: float) -> Array:
-        """The case's dispatch, scaled with the load and shifted to meet it and a guess of losses."""
+        """The case's dispatch, scaled with the load and shifted to meet it and the likely losses."""
         units, demand = self.case.generators, self.case.buses.pd.sum()
-        columns, movable = self.controls.of("p")
-        lower, upper, p = units.p.copy(), units.p.copy(), units.p * units.in_service
-        lower[movable], upper[movable] = self.controls.lower[columns], self.controls.upper[columns]
-        lower[units.is_slack] = np.maximum(units.p_min, -abs(demand))[units.is_slack]
-        upper[units.is_slack] = np.minimum(units.p_max, abs(demand))[units.is_slack]
+        (lower, upper), p = self.dispatch_range(), units.p * units.in_service
         losses = p.sum() - demand
         if not 0 < losses < 2 * _USUAL_LOSS * demand:  # the case's dispatch is no solution
             losses = _USUAL_LOSS * demand
