@@ -61,6 +61,11 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder
 
 
+def inlined(function: Function) -> Function:
+    """A helper that is too long for LLVM to inline unasked, but is called in a hot loop."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -10,7 +10,7 @@ from mpiopf.arrays import Array
 from mpiopf.jit import helper
 from mpiopf.powerflow.factors import Factors, substitute
 from mpiopf.powerflow.lanes import Lanes, absolute, any_positive, broadcast, if_less, load, maximum, store
-from mpiopf.powerflow.state import SOLVED, UNSOLVED, Admittance, State, advance, compute_power, load_complex
+from mpiopf.powerflow.state import SOLVED, UNSOLVED, Admittance, State, advance, compute_power, load_complex, node_power
 
 _ITERATIONS = 30
 _SLOWEST_GAIN = 0.7  # of the mismatch over two iterations
@@ -22,13 +22,14 @@ def _mismatch(y: Admittance, state: State, factors: Factors, weight: Array, x: A
     """Write the scaled right-hand side into x, and return the largest mismatch."""
     p_error = q_error = broadcast(0.0)
     for i in range(y.free_count):
+        p, q = node_power(y, state, i)
         e, f = load_complex(state.voltage, i)
         scale = 2.0 - weight[i] * (e * e + f * f)  # |V_base|² / |V|², to first order
-        dp = load(state.scheduled, 2 * i) - load(state.power, 2 * i)
+        dp = load(state.scheduled, 2 * i) - p
         store(x, factors.equation[i], dp * scale)
         p_error = maximum(p_error, absolute(dp))
         if i < y.pq_count:
-            dq = load(state.scheduled, 2 * i + 1) - load(state.power, 2 * i + 1)
+            dq = load(state.scheduled, 2 * i + 1) - q
             store(x, factors.equation[y.free_count + i], dq * scale)
             q_error = maximum(q_error, absolute(dq))
     return maximum(p_error, q_error)
@@ -67,7 +68,6 @@ def solve_chord(
     active, outcome = broadcast(1.0), broadcast(UNSOLVED)
     previous = before_previous = broadcast(1e100)
     for iteration in range(_ITERATIONS):
-        compute_power(y, state)
         error = _mismatch(y, state, factors, weight, step)
         outcome = if_less(error, tolerance, SOLVED, outcome)
         active = if_less(error, _SLOWEST_GAIN * before_previous, active * outcome, 0.0)
@@ -82,4 +82,5 @@ def solve_chord(
                 growth = _mixed(step, correction, factors.unknown[y.free_count + i], gamma)
             advance(state.voltage, i, angle, growth, active)
         step, last_step = last_step, step
+    compute_power(y, state, y.pq_count)
     return outcome

@@ -70,11 +70,10 @@ def _assemble(y: Admittance, state: State, pattern: Pattern, blocks: Array) -> N
             _store_block(blocks, pattern.entry_slot[entry], q, p, -has_q * p, has_q * q)
         p, q = load_complex(state.power, i)
         _add_block(blocks, i, -q, p, has_q * p, has_q * q + (1 - has_q) * pattern.stiffness[i])
-    for entry in range(len(y.lane_row)):
-        has_q = 1.0 if y.lane_row[entry] < y.pq_count else 0.0
-        g, b = load_complex(state.lane_admittance, entry)
-        p, q = power_term(state.voltage, y.lane_row[entry], y.lane_column[entry], g, b)
-        _add_block(blocks, pattern.lane_entry_slot[entry], q, p, -has_q * p, has_q * q)
+        for entry in range(y.lane_row_start[i], y.lane_row_start[i + 1]):
+            g, b = load_complex(state.lane_admittance, entry)
+            p, q = power_term(state.voltage, i, y.lane_column[entry], g, b)
+            _add_block(blocks, pattern.lane_entry_slot[entry], q, p, -has_q * p, has_q * q)
 
 
 @helper
@@ -149,7 +148,7 @@ def solve_newton(
     active, outcome = broadcast(1.0), broadcast(UNSOLVED)
     previous, setbacks = broadcast(1e100), broadcast(0.0)
     for _ in range(_ITERATIONS):
-        compute_power(y, state)
+        compute_power(y, state, 0)
         error = _mismatch(y, state, x)
         outcome = if_less(error, tolerance, SOLVED, outcome)
         setbacks += if_less(error, previous, 0.0, 1.0)

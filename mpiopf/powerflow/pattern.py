@@ -48,12 +48,12 @@ def analyse(network: Network, y: Admittance) -> Pattern:
             slot[pivot, i] = len(slot)
             slot[i, pivot] = len(slot)
 
-    def slots(rows: Array, columns: Array) -> Array:
+    def slots(row_start: Array, columns: Array) -> Array:
+        rows = np.repeat(np.arange(network.size), np.diff(row_start))
         pairs = zip(rows.tolist(), columns.tolist(), strict=True)
         return indices([slot.get(pair, len(slot)) for pair in pairs])
 
-    rows = np.repeat(np.arange(network.size), np.diff(y.row_start))
-    entry_slot = slots(rows, y.column)
+    entry_slot = slots(y.row_start, y.column)
     strength = np.abs(network.series)
     return Pattern(
         slot_count=len(slot) + 1,
@@ -62,7 +62,7 @@ def analyse(network: Network, y: Admittance) -> Pattern:
         neighbour=indices([i for nodes in neighbours for i in nodes]),
         update_slot=indices([slot[i, j] for nodes in neighbours for i in nodes for j in nodes]),
         entry_slot=entry_slot,
-        lane_entry_slot=slots(y.lane_row, y.lane_column),
+        lane_entry_slot=slots(y.lane_row_start, y.lane_column),
         fill_slot=indices(np.setdiff1d(np.arange(len(slot)), entry_slot)),
         stiffness=floats(
             network.at_nodes(network.start, strength) + network.at_nodes(network.end, strength)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpiopf.arrays import Array, floats, indices
-from mpiopf.jit import helper
+from mpiopf.jit import helper, inlined
 from mpiopf.powerflow.lanes import Lanes, broadcast, if_less, lane_array, load, store
 from mpiopf.powerflow.model import Network
 
@@ -22,7 +22,7 @@ class Admittance(NamedTuple):
     column: Array
     g: Array
     b: Array
-    lane_row: Array
+    lane_row_start: Array
     lane_column: Array
 
 
@@ -38,6 +38,7 @@ class State(NamedTuple):
 def lane_admittance(
     network: Network, ratio: Array, shunt: Array, lane_row: Array, lane_column: Array
 ) -> Admittance:
+    """The lane entries must be sorted by row."""
     matrix = network.admittance(ratio, shunt)
     return Admittance(
         network.pq_count,
@@ -46,14 +47,14 @@ def lane_admittance(
         indices(matrix.indices),
         floats(np.real(matrix.data)),
         floats(np.imag(matrix.data)),
-        indices(lane_row),
+        indices(np.searchsorted(lane_row, np.arange(network.size + 1))),
         indices(lane_column),
     )
 
 
 def new_state(y: Admittance) -> State:
     rows = 2 * (len(y.row_start) - 1)
-    return State(*(lane_array(n) for n in (rows, rows, rows, 2 * len(y.lane_row))))
+    return State(*(lane_array(n) for n in (rows, rows, rows, 2 * len(y.lane_column))))
 
 
 @helper
@@ -76,25 +77,30 @@ def power_term(voltage: Array, i: int, k: int, g: Lanes, b: Lanes) -> tuple[Lane
     return e * real + f * imaginary, f * real - e * imaginary
 
 
-@helper
-def compute_power(y: Admittance, state: State) -> None:
-    """S = V conj(Y V)."""
-    for i in range(len(y.row_start) - 1):
-        # Four sums, not two, so that each entry's four products can overlap.
-        ge = bf = gf = be = broadcast(0.0)
-        for entry in range(y.row_start[i], y.row_start[i + 1]):
-            e, f = load_complex(state.voltage, y.column[entry])
-            g, b = y.g[entry], y.b[entry]
-            ge, bf, gf, be = ge + g * e, bf + b * f, gf + g * f, be + b * e
-        real, imaginary = ge - bf, gf + be
-        e, f = load_complex(state.voltage, i)
-        store_complex(state.power, i, e * real + f * imaginary, f * real - e * imaginary)
-    for entry in range(len(y.lane_row)):
-        node = y.lane_row[entry]
+@inlined
+def node_power(y: Admittance, state: State, i: int) -> tuple[Lanes, Lanes]:
+    """S_i = V_i conj(Σ Y_ik V_k)."""
+    # Four sums, not two, so that each entry's four products can overlap.
+    ge = bf = gf = be = broadcast(0.0)
+    for entry in range(y.row_start[i], y.row_start[i + 1]):
+        e, f = load_complex(state.voltage, y.column[entry])
+        g, b = y.g[entry], y.b[entry]
+        ge, bf, gf, be = ge + g * e, bf + b * f, gf + g * f, be + b * e
+    for entry in range(y.lane_row_start[i], y.lane_row_start[i + 1]):
+        e, f = load_complex(state.voltage, y.lane_column[entry])
         lane_g, lane_b = load_complex(state.lane_admittance, entry)
-        dp, dq = power_term(state.voltage, node, y.lane_column[entry], lane_g, lane_b)
-        p, q = load_complex(state.power, node)
-        store_complex(state.power, node, p + dp, q + dq)
+        ge, bf, gf, be = ge + lane_g * e, bf + lane_b * f, gf + lane_g * f, be + lane_b * e
+    real, imaginary = ge - bf, gf + be
+    e, f = load_complex(state.voltage, i)
+    return e * real + f * imaginary, f * real - e * imaginary
+
+
+@helper
+def compute_power(y: Admittance, state: State, first: int) -> None:
+    """Of the nodes from `first` on."""
+    for i in range(first, len(y.row_start) - 1):
+        p, q = node_power(y, state, i)
+        store_complex(state.power, i, p, q)
 
 
 @helper

@@ -297,7 +297,7 @@ def evaluate(
             else:
                 for row in range(len(given)):
                     store(state.voltage, row, broadcast(given[row]))
-                compute_power(y, state)
+                compute_power(y, state, 0)
                 outcome = broadcast(SOLVED)
             _score(y, wiring, limits, point, state, work, outcome)
             scatter(work.results, pending, first, scores)

@@ -35,7 +35,7 @@ def _reals(*columns: Array) -> Array:
     return floats(np.column_stack(columns))
 
 
-def _lane_entries(scenario: "AcScenario") -> tuple[Array, Array, Array, Array, Array]:
+def _lane_entries(scenario: "AcScenario") -> list[Array]:
     """Ybus entries of the form value · control^exponent: control, exponent, row, column, value."""
     network = scenario.network
     taps, branches = scenario.controls.of("tap")
@@ -44,13 +44,15 @@ def _lane_entries(scenario: "AcScenario") -> tuple[Array, Array, Array, Array, A
     shunts, buses = scenario.controls.of("susceptance")
     nodes = network.node[buses]
     per_mvar = np.full(len(shunts), 1j / scenario.case.base_mva)
-    return (
+    entries = (
         np.r_[taps, taps, taps, shunts],
         np.repeat([-2, -1, -1, 1], [len(taps)] * 3 + [len(shunts)]),
         np.r_[start, start, end, nodes],
         np.r_[start, end, start, nodes],
         np.r_[network.y_self[links], network.y_ft[links], network.y_tf[links], per_mvar],
     )
+    by_row = np.argsort(entries[2], kind="stable")
+    return [column[by_row] for column in entries]
 
 
 def _first_q_row(scenario: "AcScenario") -> int:
