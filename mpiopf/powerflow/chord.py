@@ -4,17 +4,40 @@ An iteration is one pass over Ybus and one over factors that all lanes share, a 
 a Newton iteration. Two things make up for the stale Jacobian: each node's mismatch is scaled to the
 base point's |V|², and Anderson's acceleration mixes each step with the one before. It still
 converges linearly, so a lane that makes slow progress is given up and left to `newton`.
+
+Steps are found in single precision: they are approximate anyway. Voltages and mismatches, which
+decide the result, are in double precision.
 """
 
 from mpiopf.arrays import Array
 from mpiopf.jit import helper
 from mpiopf.powerflow.factors import Factors, substitute
-from mpiopf.powerflow.lanes import Lanes, absolute, any_positive, broadcast, if_less, load, maximum, store
-from mpiopf.powerflow.state import SOLVED, UNSOLVED, Admittance, State, advance, compute_power, load_complex, node_power
+from mpiopf.powerflow.lanes import (
+    Lanes,
+    absolute,
+    any_positive,
+    broadcast,
+    if_less,
+    load,
+    double,
+    maximum,
+    single,
+    store,
+)
+from mpiopf.powerflow.state import (
+    SOLVED,
+    UNSOLVED,
+    Admittance,
+    State,
+    advance,
+    compute_power,
+    load_complex,
+    node_power,
+)
 
 _ITERATIONS = 30
 _SLOWEST_GAIN = 0.7  # of the mismatch over two iterations
-_TINY = 1e-300
+_TINY = 1e-36
 
 
 @helper
@@ -26,11 +49,11 @@ def _mismatch(y: Admittance, state: State, factors: Factors, weight: Array, x: A
         e, f = load_complex(state.voltage, i)
         scale = 2.0 - weight[i] * (e * e + f * f)  # |V_base|² / |V|², to first order
         dp = load(state.scheduled, 2 * i) - p
-        store(x, factors.equation[i], dp * scale)
+        store(x, factors.equation[i], single(dp * scale))
         p_error = maximum(p_error, absolute(dp))
         if i < y.pq_count:
             dq = load(state.scheduled, 2 * i + 1) - q
-            store(x, factors.equation[y.free_count + i], dq * scale)
+            store(x, factors.equation[y.free_count + i], single(dq * scale))
             q_error = maximum(q_error, absolute(dq))
     return maximum(p_error, q_error)
 
@@ -38,7 +61,7 @@ def _mismatch(y: Admittance, state: State, factors: Factors, weight: Array, x: A
 @helper
 def _mixing(step: Array, previous: Array) -> Lanes:
     """The γ that minimises ‖step − γ (step − previous)‖."""
-    along, squared = broadcast(0.0), broadcast(_TINY)
+    along, squared = single(broadcast(0.0)), single(broadcast(_TINY))
     for row in range(len(step)):
         change = load(step, row) - load(previous, row)
         along, squared = along + change * load(step, row), squared + change * change
@@ -61,7 +84,7 @@ def solve_chord(
 
     `weight` is 1 / |V_base|² per node, and x has three rows per unknown.
     """
-    size, zero = len(factors.unknown), broadcast(0.0)
+    size, zero = len(factors.unknown), single(broadcast(0.0))
     step, last_step, correction = x[:size], x[size : 2 * size], x[2 * size : 3 * size]
     for row in range(size):
         store(correction, row, zero)
@@ -80,7 +103,7 @@ def solve_chord(
             angle, growth = _mixed(step, correction, factors.unknown[i], gamma), zero
             if i < y.pq_count:
                 growth = _mixed(step, correction, factors.unknown[y.free_count + i], gamma)
-            advance(state.voltage, i, angle, growth, active)
+            advance(state.voltage, i, double(angle), double(growth), active)
         step, last_step = last_step, step
     compute_power(y, state, y.pq_count)
     return outcome

@@ -37,7 +37,7 @@ def _by_level(triangle: sparse.csr_array, backwards: bool) -> Array:
     return np.lexsort((np.diff(triangle.indptr), level))
 
 
-def factorise(matrix: sparse.csc_array) -> Factors | None:
+def factorise(matrix: sparse.csc_array, dtype: type = np.float64) -> Factors | None:
     """None if the matrix is singular."""
     try:
         lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options={"SymmetricMode": True})
@@ -53,10 +53,10 @@ def factorise(matrix: sparse.csc_array) -> Factors | None:
         equation=indices(lu.perm_r),
         unknown=indices(lu.perm_c),
         target=indices(np.r_[forward, backward]),
-        own=floats(np.r_[np.ones(len(forward)), scale[backward]]),
+        own=np.r_[np.ones(len(forward)), scale[backward]].astype(dtype),
         term_start=indices(terms.indptr),
         source=indices(terms.indices),
-        value=floats(terms.data),
+        value=terms.data.astype(dtype),
     )
 
 

@@ -1,6 +1,6 @@
 """Eight reals, one per candidate, as one SIMD value inside kernels.
 
-`Lanes` is LLVM's <8 x double>, which LLVM splits on CPUs with narrower registers. It supports
+`Lanes` is LLVM's <8 x double> or <8 x float>, which LLVM splits on CPUs with narrower registers. It supports
 + − × / and unary minus, with scalars broadcast. No operation mixes lanes but `any_positive`, so
 a candidate's result never depends on its neighbours.
 """
@@ -20,144 +20,159 @@ from mpiopf.arrays import Array
 WIDTH = 8
 Lanes = Any  # for annotations: the type exists in compiled code only
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
 
-
-def lane_array(rows: int) -> Array:
-    """Zeros of shape (rows, 8), each row on a cache line of its own."""
-    memory = np.zeros((rows + 1) * WIDTH)
+def lane_array(rows: int, dtype: type = np.float64) -> Array:
+    """Zeros of shape (rows, 8), starting on a cache line."""
+    memory: Array = np.zeros((rows + 2) * WIDTH, dtype)
     skip = -memory.ctypes.data % 64 // memory.itemsize
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"Lanes({element})")
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(
+            ir.DoubleType() if self.element.bitwidth == 64 else ir.FloatType(), WIDTH
+        )
 
 
-_LANES = _LanesType()
+_DOUBLE, _SINGLE = _LanesType(types.float64), _LanesType(types.float32)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        super().__init__(manager, kind, kind.vector)
 
 
-def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    vectors = []
-    for kind, value in zip(signature.args, values, strict=True):
-        if kind != _LANES:
-            scalar = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(_ZERO, scalar, ir.IntType(32)(0))
-            everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [0] * WIDTH)
-            value = builder.shuffle_vector(first, _ZERO, everywhere)
-        vectors.append(value)
-    return vectors
+def _common(*kinds: Any) -> Any:
+    """The operands' one kind of lanes. Precisions never mix by accident."""
+    found = {kind for kind in kinds if isinstance(kind, _LanesType)}
+    return found.pop() if len(found) == 1 else None
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
     """A code generator that hands `emit` the builder and the arguments as vectors."""
-    return lambda context, builder, signature, values: emit(
-        builder, *_vectors(context, builder, signature, values)
-    )
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = _common(*signature.args) or _DOUBLE
+        blank = ir.Constant(lanes.vector, None)
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+        vectors = []
+        for kind, value in zip(signature.args, values, strict=True):
+            if kind != lanes:
+                scalar = context.cast(builder, value, kind, lanes.element)
+                first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+                value = builder.shuffle_vector(first, blank, everywhere)
+            vectors.append(value)
+        return emit(builder, *vectors)
+
+    return generate
 
 
 def _arithmetic(function: Callable[..., Any], instruction: str) -> None:
-    @type_callable(function)
-    def result_type(context: Any) -> Any:
-        return lambda a, b: _LANES if _LANES in (a, b) else None
-
+    type_callable(function)(lambda context: lambda a, b: _common(a, b))
     # "contract" lets a product and a sum fuse; nothing is reordered.
     generate = _lanewise(lambda code, a, b: getattr(code, instruction)(a, b, flags=["contract"]))
-    for operands in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
+    for operands in ((_LanesType,) * 2, (_LanesType, types.Number), (types.Number, _LanesType)):
         lower_builtin(function, *operands)(generate)
 
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     _arithmetic(getattr(operator, _name), _instruction)
     _arithmetic(getattr(operator, f"i{_name}"), _instruction)
-type_callable(operator.neg)(lambda context: lambda a: _LANES if a == _LANES else None)
-lower_builtin(operator.neg, _LANES)(_lanewise(lambda builder, a: builder.fneg(a)))
+type_callable(operator.neg)(lambda context: lambda a: _common(a))
+lower_builtin(operator.neg, _LanesType)(_lanewise(lambda builder, a: builder.fneg(a)))
 
 
 def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    index = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [index])
+    array, row = signature.args[:2]
+    data = context.make_array(array)(context, builder, values[0]).data
+    rows = builder.bitcast(data, _LanesType(array.dtype).vector.as_pointer())
+    return builder.gep(rows, [context.cast(builder, values[1], row, types.intp)])
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def _llvm(name: str) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        kind = ir.FunctionType(vector.type, [vector.type])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
         return builder.call(function, [vector])
 
-    return _lanewise(emit)
+    return _DOUBLE(_DOUBLE), _lanewise(emit)
+
+
+def _choose(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    return _LANES(array, row), lambda *code: code[1].load(_row(*code), align=8)
+    return _LanesType(array.dtype)(array, row), lambda *code: code[1].load(_row(*code), align=4)
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _row(context, builder, signature, values), align=8)
+        builder.store(values[2], _row(context, builder, signature, values), align=4)
 
-    return types.none(array, row, _LANES), generate
+    return types.none(array, row, _LanesType(array.dtype)), generate
 
 
 @intrinsic
 def broadcast(_: Any, scalar: Any) -> Any:
-    return _LANES(scalar), _lanewise(lambda builder, vector: vector)
+    return _DOUBLE(scalar), _lanewise(lambda builder, vector: vector)
+
+
+@intrinsic
+def single(_: Any, a: Any) -> Any:
+    return _SINGLE(_DOUBLE), _lanewise(lambda builder, a: builder.fptrunc(a, _SINGLE.vector))
+
+
+@intrinsic
+def double(_: Any, a: Any) -> Any:
+    return _DOUBLE(_SINGLE), _lanewise(lambda builder, a: builder.fpext(a, _DOUBLE.vector))
 
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
-    return _LANES(a), _llvm("sqrt")
+    return _llvm("sqrt")
 
 
 @intrinsic
 def absolute(_: Any, a: Any) -> Any:
-    return _LANES(a), _llvm("fabs")
+    return _llvm("fabs")
 
 
 @intrinsic
 def nearest_integer(_: Any, a: Any) -> Any:
-    return _LANES(a), _llvm("rint")
+    return _llvm("rint")
 
 
 @intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
-    return _LANES(a, b), _lanewise(
-        lambda code, a, b: code.select(code.fcmp_ordered(">", a, b), a, b)
-    )
+    return _common(a, b)(a, b), _lanewise(lambda builder, a, b: _choose(builder, b, a, a, b))
 
 
 @intrinsic
 def minimum(_: Any, a: Any, b: Any) -> Any:
-    return _LANES(a, b), _lanewise(
-        lambda code, a, b: code.select(code.fcmp_ordered("<", a, b), a, b)
-    )
+    return _common(a, b)(a, b), _lanewise(lambda builder, a, b: _choose(builder, a, b, a, b))
 
 
 @intrinsic
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """Per lane, `then if a < b else otherwise`. NaN is less than nothing."""
-
-    def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
-
-    return _LANES(a, b, then, otherwise), _lanewise(emit)
+    return _common(a, b, then, otherwise)(a, b, then, otherwise), _lanewise(_choose)
 
 
 @intrinsic
 def any_positive(_: Any, a: Any) -> Any:
     def emit(builder: Any, a: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">", a, _ZERO), ir.IntType(WIDTH))
+        is_positive = builder.fcmp_ordered(">", a, ir.Constant(a.type, None))
+        bits = builder.bitcast(is_positive, ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(a), _lanewise(emit)

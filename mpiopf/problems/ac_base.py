@@ -26,7 +26,11 @@ class BasePoint(NamedTuple):
 
 def _solved(problem: "AcProblem", x: Array, starts: list[Array] | None = None) -> BasePoint:
     """If x has no solution, the voltages are those of a lighter load, or else a plain start."""
-    network, power, admittance = problem.scenario.network, problem.scheduled(x), problem.admittance(x)
+    network, power, admittance = (
+        problem.scenario.network,
+        problem.scheduled(x),
+        problem.admittance(x),
+    )
     for share in (1.0,) if starts else (1.0, 0.8, 0.5):
         for start in starts or pivoting.starts(network, share * power):
             start = problem.at_set_points(start, x)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mpiopf.arrays import Array
-from mpiopf.jit import helper, kernel
+from mpiopf.jit import helper, inlined, kernel
 from mpiopf.powerflow.chord import solve_chord
 from mpiopf.powerflow.factors import Factors
 from mpiopf.powerflow.lanes import (
@@ -91,6 +91,7 @@ class Work(NamedTuple):
     x: Array
     blocks: Array
     results: Array
+    steps: Array  # of the chord iteration, in single precision
 
 
 @helper
@@ -157,9 +158,9 @@ def _generation(y: Admittance, wiring: Wiring, state: State, values: Array) -> N
 
 
 @helper
-def _magnitude(voltage: Array, node: int) -> Lanes:
+def _squared_magnitude(voltage: Array, node: int) -> Lanes:
     e, f = load_complex(voltage, node)
-    return sqrt(e * e + f * f)
+    return e * e + f * f
 
 
 @helper
@@ -170,8 +171,17 @@ def _objective(y: Admittance, weights: Array, point: Point, state: State, values
             loss += load(state.scheduled if node < y.free_count else state.power, 2 * node)
     if weights[2]:
         for node in range(y.pq_count):
-            deviation += absolute(_magnitude(state.voltage, node) - 1.0)
+            deviation += absolute(sqrt(_squared_magnitude(state.voltage, node)) - 1.0)
     return weights[0] * total_cost(point.costs, values) + weights[1] * loss + weights[2] * deviation
+
+
+@helper
+def _root_outside(squared: Lanes, lower: float, upper: float) -> Lanes:
+    """By how much √squared lies outside [lower, upper]. It seldom does, and the root is costly."""
+    beyond = maximum(lower * abs(lower) - squared, squared - upper * upper)
+    if not any_positive(beyond):
+        return broadcast(0.0)
+    return if_less(0.0, beyond, outside(sqrt(squared), lower, upper), 0.0)
 
 
 @helper
@@ -185,7 +195,7 @@ def _squared_flow(
     return (e * e + f * f) * (real * real + imaginary * imaginary)
 
 
-@helper
+@inlined
 def _overload(limits: Limits, k: int, voltage: Array, values: Array) -> Lanes:
     link, tap = limits.rated_values[k], limits.rated[k, 2]
     inverse_ratio = broadcast(link[0]) if tap < 0 else 1.0 / load(values, tap)
@@ -195,13 +205,10 @@ def _overload(limits: Limits, k: int, voltage: Array, values: Array) -> Lanes:
     squared = maximum(
         _squared_flow(e, f, to_e, to_f, link, 4), _squared_flow(to_e, to_f, e, f, link, 6)
     )
-    beyond = squared - link[1] * link[1]
-    if any_positive(beyond):  # seldom, and the root is the costly part
-        return if_less(0.0, beyond, sqrt(squared) - link[1], 0.0)
-    return broadcast(0.0)
+    return _root_outside(squared, 0.0, link[1])
 
 
-@helper
+@inlined
 def _angle_excess(limits: Limits, k: int, voltage: Array, scratch: Array) -> Lanes:
     band = limits.angle_values[k]
     e, f = load_complex(voltage, limits.angled[k, 0])
@@ -225,8 +232,10 @@ def _network_excess(limits: Limits, voltage: Array, work: Work) -> tuple[Lanes, 
         total = squares = broadcast(0.0)
         for k in range(count):
             if kind == 0:
-                magnitude = _magnitude(voltage, limits.voltage_node[k])
-                excess = outside(magnitude, limits.voltage_band[k, 0], limits.voltage_band[k, 1])
+                squared = _squared_magnitude(voltage, limits.voltage_node[k])
+                excess = _root_outside(
+                    squared, limits.voltage_band[k, 0], limits.voltage_band[k, 1]
+                )
             elif kind == 1:
                 excess = _overload(limits, k, voltage, work.values)
             else:
@@ -291,7 +300,7 @@ def evaluate(
             gather(candidates, pending, first, work.values)
             _apply_controls(wiring, point, state, work.values)
             if method == CHORD:
-                outcome = solve_chord(y, state, factors, point.weight, work.x, tolerance)
+                outcome = solve_chord(y, state, factors, point.weight, work.steps, tolerance)
             elif method == NEWTON:
                 outcome = solve_newton(y, state, pattern, work.blocks, work.x, tolerance)
             else:

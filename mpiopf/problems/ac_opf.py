@@ -139,13 +139,13 @@ class AcProblem(Problem):
         base = choose_base_point(self, usual)
         self.base_point, self.start = base.x, base.voltage
         matrix = pivoting.jacobian(scenario.network, self.admittance(base.x), self.start)
-        factors = factorise(matrix)
+        factors = factorise(matrix, np.float32)
         self._method = ac_kernel.CHORD if factors else ac_kernel.NEWTON
         self._layout = layout_of(scenario)
         self._arguments = (
             *self._layout,
             point_of(self, self.start, base.loss),
-            factors or factorise(sparse.eye_array(matrix.shape[0], format="csc")),
+            factors or factorise(sparse.eye_array(matrix.shape[0], format="csc"), np.float32),
             scenario.settings.tolerance,
         )
 

@@ -138,7 +138,9 @@ class GridScenario(Scenario):
         lower = np.where(units.is_slack, np.maximum(units.p_min, -demand), units.p)
         upper = np.where(units.is_slack, np.minimum(units.p_max, demand), units.p)
         controls = self.controls
-        return controls.applied(controls.lower, "p", lower), controls.applied(controls.upper, "p", upper)
+        return controls.applied(controls.lower, "p", lower), controls.applied(
+            controls.upper, "p", upper
+        )
 
     def balanced_dispatch(self, load: float, renewable_mw: float) -> Array:
         """The case's dispatch, scaled with the load and shifted to meet it and the likely losses."""
