@@ -35,7 +35,7 @@ def _move(
     dives: Array,
     is_diving: Array,
 ) -> None:
-    """Move the hawks `x` of `flock`, or plan their dives. Draws: E, the branch, J, then two more."""
+    """Move the hawks `x` of `flock`, or plan their dives. Draws: E, the branch, J, two more."""
     column_means(flock, mean)
     for i in range(len(x)):
         energy, heads = 2 * (1 - progress) * (2 * draws[i, 0] - 1), draws[i, 1] < 0.5

@@ -14,7 +14,7 @@ _GIVEN = ("lower", "upper", "evaluations", "rng")
 
 
 def check_class(plugin: Plugin, parameters: dict[str, Any]) -> dict[str, Any]:
-    """Refuse a class that cannot be driven. Returns the parameters as its constructor spells them."""
+    """Refuse a class that cannot be driven. Returns the parameters in its own spelling."""
     own = plugin.load()
     for name in ("ask", "tell"):
         if not callable(getattr(own, name, None)):

@@ -24,7 +24,7 @@ def percent_of(difference: float, whole: float) -> float:
 
 
 class Comparison:
-    """Arrays by scenario, hour, algorithm and repeat: inf if infeasible or failed, NaN if missing."""
+    """Arrays on the grid's four axes: inf if infeasible or failed, NaN if missing."""
 
     def __init__(self, stored: Stored) -> None:
         self.stored, self.study, runs = stored, stored.study, stored.runs
@@ -67,34 +67,43 @@ class Comparison:
         return ([site for site in sites if site in started] or started)[:4]
 
 
-def statistics_table(comparison: Comparison) -> Table:
-    c, runs = comparison, comparison.stored.runs
-    evaluations, seconds, failed = (
-        c.on_grid(values)
-        for values in (runs["evaluations"], runs.get("seconds", 0.0), runs["status"] == "failed")
+_STATISTICS = {
+    "scenario": 0, "algorithm": 0, "unit": 0, "best": 9, "median": 9, "mean": 9, "std": 3,
+    "worst": 9, "optimum": 9, "gap": 3, "gap %": 3, "runs": 0, "feasible %": 4, "failed": 0,
+    "evaluations": 0, "seconds": 3,
+}  # fmt: skip
+
+
+def _spread(totals: Array, optimum: float) -> list[float]:
+    """The columns from best to gap %."""
+    totals = totals[~np.isnan(totals)]
+    feasible = totals[np.isfinite(totals)]
+    best, middle, worst = (
+        float(of(totals)) if len(totals) else math.nan for of in (np.min, np.median, np.max)
     )
-    rows = []
+    mean = float(feasible.mean()) if len(feasible) else math.nan
+    std = float(feasible.std(ddof=1)) if len(feasible) > 1 else math.nan
+    gap = middle - optimum
+    return [best, middle, mean, std, worst, optimum, gap, percent_of(gap, optimum)]
+
+
+def statistics_table(c: Comparison) -> Table:
+    runs, rows = c.stored.runs, []
+    per_run = runs["feasible"], runs["status"] == "failed", runs["evaluations"], runs["seconds"]
+    grids = [c.on_grid(values) for values in per_run]
     for s, a in product(range(len(c.scenarios)), range(len(c.algorithms))):
         present = ~np.isnan(c.objective[s, :, a])
-        if not present.any():
-            continue
-        totals = c.totals[s, a][~np.isnan(c.totals[s, a])]
-        feasible, optimum = totals[np.isfinite(totals)], float(c.optimum[s].sum())
-        best, middle, worst = (
-            float(f(totals)) if len(totals) else math.nan for f in (np.min, np.median, np.max)
-        )
-        rows.append([
-            c.scenarios[s], c.algorithms[a], c.unit(s, summed=True), best, middle,
-            float(feasible.mean()) if len(feasible) else math.nan,
-            float(feasible.std(ddof=1)) if len(feasible) > 1 else math.nan,
-            worst, optimum, middle - optimum, percent_of(middle - optimum, optimum), int(present.sum()),
-            100 * float(np.isfinite(c.objective[s, :, a][present]).mean()), int(failed[s, :, a][present].sum()),
-            round(float(evaluations[s, :, a][present].mean())), float(seconds[s, :, a][present].mean()),
-        ])  # fmt: skip
-    columns = {
-        "scenario": 0, "algorithm": 0, "unit": 0, "best": 9, "median": 9, "mean": 9, "std": 3, "worst": 9,
-        "optimum": 9, "gap": 3, "gap %": 3, "runs": 0, "feasible %": 4, "failed": 0, "evaluations": 0, "seconds": 3,
-    }  # fmt: skip
+        if count := int(present.sum()):
+            feasible, failed, used, seconds = (float(g[s, :, a][present].sum()) for g in grids)
+            labels = c.scenarios[s], c.algorithms[a], c.unit(s, summed=True)
+            effort = (
+                count,
+                100 * feasible / count,
+                int(failed),
+                round(used / count),
+                seconds / count,
+            )
+            rows.append([*labels, *_spread(c.totals[s, a], float(c.optimum[s].sum())), *effort])
     summed = (
         f"Each repeat's objective is summed over the {len(c.hours)} hours. "
         if len(c.hours) > 1
@@ -102,9 +111,10 @@ def statistics_table(comparison: Comparison) -> Table:
     )
     caption = (
         f"{summed}Infeasible and failed repeats rank last in best, median and worst; mean and std "
-        "are of the feasible ones alone. The gap is the median's. Evaluations and seconds are per run."
+        "are of the feasible ones alone. The gap is the median's. "
+        "Evaluations and seconds are per run."
     )
-    return Table("statistics", "Results by scenario and method", caption, columns, rows)
+    return Table("statistics", "Results by scenario and method", caption, _STATISTICS, rows)
 
 
 def narrowed(table: Table, headings: list[str]) -> Table:

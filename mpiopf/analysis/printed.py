@@ -6,9 +6,12 @@ from pathlib import Path
 from statistics import median_low
 from typing import NamedTuple
 
+import numpy as np
+
 from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError, listing, suggestion
 from mpiopf.inputs.table import Row, Table, read_table
+from mpiopf.problems.base import Problem
 
 _UNIT = re.compile(r"[\s_,(\[]+(mwth|mw|mvar|kw|kvar|kv|p\.?u\.?|\$/hr?|\$)[)\]]?$", re.I)
 _FIGURES = {
@@ -50,7 +53,8 @@ def _name_of(table: Table, row: Row, column: int, known: dict[str, str]) -> str:
     if _key(text) not in known:
         hint = suggestion(_UNIT.sub("", text), known.values())
         raise InputError(
-            f"{table.path}, row {row.number}: {text!r} is no control or figure of this problem; {hint}"
+            f"{table.path}, row {row.number}: "
+            f"{text!r} is no control or figure of this problem; {hint}"
         )
     name, unit = known[_key(text)], _UNIT.search(text)
     expected = _UNITS.get(name if name in _FIGURES.values() else name[0].lower())
@@ -61,17 +65,20 @@ def _name_of(table: Table, row: Row, column: int, known: dict[str, str]) -> str:
     return name
 
 
-def _rounding(values: dict[str, Decimal]) -> Array:
-    """Papers drop trailing zeros, so a value is taken to be as fine as is usual for its kind."""
-    usual = {
-        kind: median_low(half_unit(v) for n, v in values.items() if n[0] == kind)
-        for kind in {n[0] for n in values}
-    }
-    return floats([min(half_unit(value), usual[name[0]]) for name, value in values.items()])
+def _rounding(values: list[Decimal], problem: Problem) -> Array:
+    """Papers drop trailing zeros: a value on a bound is exact, and none is coarser than its kind."""
+    x, own = floats([*map(float, values)]), floats([*map(half_unit, values)])
+    own[(x == problem.lower) | (x == problem.upper)] = 0
+    kinds = np.array([name[0] for name in problem.names])
+    for kind in set(kinds[own > 0]):
+        usual = median_low(own[(kinds == kind) & (own > 0)])
+        own[kinds == kind] = np.minimum(own[kinds == kind], usual)
+    return own
 
 
-def read_printed(path: Path, controls: list[str], outputs: list[str]) -> list[Printed]:
+def read_printed(path: Path, problem: Problem, outputs: list[str]) -> list[Printed]:
     """`outputs` are the dependent quantities that a table may list too, such as the slack's P."""
+    controls = problem.names
     known = _FIGURES | {_key(name): name for name in (*outputs, *controls)}
 
     def is_known(cells: list[str]) -> bool:
@@ -89,7 +96,8 @@ def read_printed(path: Path, controls: list[str], outputs: list[str]) -> list[Pr
             raise InputError(f"{path}, row {row.number}: {name} is listed twice; remove one")
     if missing := [name for name in controls if name not in rows]:
         raise InputError(
-            f"{path}: there is no row for {listing(missing)}; add them, or audit against a job without these controls"
+            f"{path}: there is no row for {listing(missing)}; add them, "
+            "or audit against a job without these controls"
         )
     printed = []
     for column in range(names + 1, len(table.header)):
@@ -105,7 +113,7 @@ def read_printed(path: Path, controls: list[str], outputs: list[str]) -> list[Pr
                 Printed(
                     table.header[column],
                     floats([*map(float, values.values())]),
-                    _rounding(values),
+                    _rounding([*values.values()], problem),
                     claims,
                 )
             )

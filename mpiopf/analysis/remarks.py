@@ -38,7 +38,8 @@ def what_went_wrong(stored: Stored) -> list[str]:
     if failed.any():
         first = np.argmax(failed)
         remarks.append(
-            f"{failed.sum():,} runs failed (of {listing(dict.fromkeys(runs['algorithm'][failed]))}); "
+            f"{failed.sum():,} runs failed (of "
+            f"{listing(dict.fromkeys(runs['algorithm'][failed]))}); "
             f"`mpiopf show` has each one's traceback. Run {runs['run'][first]}: "
             + runs["error"][first].splitlines()[-1]
         )
@@ -46,7 +47,8 @@ def what_went_wrong(stored: Stored) -> list[str]:
         remarks.append(f"{infeasible:,} runs found no feasible point.")
     if exceeding := np.count_nonzero(runs.get("unenforced", 0)):
         remarks.append(
-            f"{exceeding:,} solutions exceed limits that the job does not enforce; `mpiopf show` lists them."
+            f"{exceeding:,} solutions exceed limits that the job does not enforce; "
+            "`mpiopf show` lists them."
         )
     for status, what in (
         ("infeasible", "are proved infeasible"),

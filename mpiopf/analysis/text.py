@@ -71,7 +71,9 @@ class Table:
         lines.insert(1, ["-" * width for width in widths])
         pads = [str.ljust if is_text else str.rjust for is_text in self.is_text]
         text = [
-            "  ".join(pad(*cell) for pad, *cell in zip(pads, line, widths, strict=True)).rstrip()
+            "  ".join(
+                pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True)
+            ).rstrip()
             for line in lines
         ]
         if most is not None and len(self.rows) > most:

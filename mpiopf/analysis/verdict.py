@@ -106,8 +106,10 @@ class Verdict:
             )
             is_sure = self.friedman.p < ALPHA and lead > needed
             sentences.append(
-                f"Across the {len(self.blocks):,} problems its lead is {'' if is_sure else 'not '}significant: "
-                f"{lead:.2f} in mean rank, against a critical difference of {needed:.2f} (Friedman p = {self.friedman.p:.2g})."
+                f"Across the {len(self.blocks):,} problems its lead is "
+                f"{'' if is_sure else 'not '}significant: "
+                f"{lead:.2f} in mean rank, against a critical difference of {needed:.2f} "
+                f"(Friedman p = {self.friedman.p:.2g})."
             )
         direct = [row for row in self.tests.rows if row[1:3] == [winner, second]]
         if repeats < (enough := statistics.repeats_needed(len(self.methods) - 1)):
@@ -123,7 +125,8 @@ class Verdict:
             )
         else:
             sentences.append(
-                f"It is best and significantly ahead of {second} in {sum(row[-1] for row in direct)} of "
+                f"It is best and significantly ahead of {second} in "
+                f"{sum(row[-1] for row in direct)} of "
                 f"{len(self._c.scenarios):,} scenarios (rank-sum tests with Holm's correction)."
             )
         return sentences

@@ -47,7 +47,8 @@ def print_status(folder: Path) -> None:
     print(f"{stored.study['name']}: {done}/{size} runs done ({100 * done // size}%), {state}")
     if checkpoints:
         print(
-            f"{len(checkpoints):,} runs have a checkpoint, at {sum(c.evaluations for c in checkpoints):,} evaluations in all."
+            f"{len(checkpoints):,} runs have a checkpoint, "
+            f"at {sum(c.evaluations for c in checkpoints):,} evaluations in all."
         )
     for remark in missing + what_went_wrong(stored):
         print(remark)

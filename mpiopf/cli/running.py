@@ -63,7 +63,8 @@ def dry_run(source: str, options: Options) -> int:
         compatible_study(job, options)
         cost = estimate(job)
     print(
-        f"{job.name}: {cost.runs:,} runs, {cost.evaluations:,} evaluations, {cost.references:,} reference solves"
+        f"{job.name}: {cost.runs:,} runs, {cost.evaluations:,} evaluations, "
+        f"{cost.references:,} reference solves"
     )
     print(
         f"About {cost.core_seconds / 3600:.3g} core-hours ({cost.core_seconds:,.0f} core-seconds) "

@@ -29,11 +29,13 @@ def violation_line(violation: Mapping[str, Any]) -> str:
         return "the power flow does not converge"
     value, bound, unit = violation["value"], violation["bound"], f" {violation['unit']}".rstrip()
     side = "above" if value > bound else "below"
-    words = f"outside its region, {side}" if violation["limit"] == "region" else side
+    words = {"region": f"outside its region, {side}", "balance": f"{side} the demand of"}.get(
+        violation["limit"], f"{side} the {violation['limit']} limit of"
+    )
     state = "violated" if violation["enforced"] else "not enforced, exceeded"
+    excess = abs(value - bound)
     return (
-        f"{violation['limit']}, {violation['place']}: {value:.7g}{unit} is {words} {bound:.7g} "
-        f"by {abs(value - bound):.4g} ({state})"
+        f"{violation['place']}: {value:.7g}{unit} is {words} {bound:.7g} by {excess:.4g} ({state})"
     )
 
 
@@ -136,14 +138,17 @@ def check(source: str) -> None:
     buses, units, branches = case.buses, case.generators, case.branches
     print(f"{case.source}, on a base of {case.base_mva:g} MVA")
     print(
-        f"  {buses.in_service.sum()} buses in service; reference {listing(buses.number[buses.is_reference])}"
+        f"  {buses.in_service.sum()} buses in service; "
+        f"reference {listing(buses.number[buses.is_reference])}"
     )
     print(
-        f"  {branches.in_service.sum()} branches in service, {np.isfinite(branches.rating[branches.in_service]).sum()} with a rating"
+        f"  {branches.in_service.sum()} branches in service, "
+        f"{np.isfinite(branches.rating[branches.in_service]).sum()} with a rating"
     )
     costs = "with costs" if case.p_costs else "no costs: only loss and deviation can be minimised"
     print(
-        f"  {units.in_service.sum()} generators in service, up to {units.p_max[units.in_service].sum():.8g} MW; {costs}"
+        f"  {units.in_service.sum()} generators in service, "
+        f"up to {units.p_max[units.in_service].sum():.8g} MW; {costs}"
     )
     print(f"  load {buses.pd.sum():.8g} MW and {buses.qd.sum():.8g} MVAr")
     with announcing_compiles(say):
@@ -157,7 +162,8 @@ def check(source: str) -> None:
         )
         print("The base power flow converges.")
         print(
-            f"  slack {solution.arrays['p_mw'][units.is_slack].sum():.8g} MW, loss {solution.figures['loss_mw']:.8g} MW"
+            f"  slack {solution.arrays['p_mw'][units.is_slack].sum():.8g} MW, "
+            f"loss {solution.figures['loss_mw']:.8g} MW"
         )
         print(f"  voltages from {low} to {high}")
         print(f"  {len(solution.violations)} limit(s) exceeded")

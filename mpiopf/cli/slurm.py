@@ -146,7 +146,8 @@ def submit(
         numbers.append(second)
     folder = shlex.quote(str(out))
     print(
-        f"Follow it: squeue -j {','.join(numbers)}; mpiopf status {folder}; tail -f {folder}/slurm-*.out"
+        f"Follow it: squeue -j {','.join(numbers)}; mpiopf status {folder}; "
+        f"tail -f {folder}/slurm-*.out"
     )
     print(f"Cancel it: scancel {' '.join(numbers)}")
     return DONE

@@ -106,7 +106,7 @@ def print_audit(
     if claimed is not None:
         require_extra(scenario)
     columns = (
-        read_printed(find(table, Path(), "solutions"), problem.names, output_names(problem))
+        read_printed(find(table, Path(), "solutions"), problem, output_names(problem))
         if table
         else []
     )
@@ -116,7 +116,8 @@ def print_audit(
             reference = _solve(job, problem)
         print(f"{job.name}, scenario {name}, hour {hour}")
         print(
-            f"optimum {shown(reference.optimum)}, bound {shown(reference.bound)} ({reference.status}: {reference.note})"
+            f"optimum {shown(reference.optimum)}, "
+            f"bound {shown(reference.bound)} ({reference.status}: {reference.note})"
         )
         for printed in columns:
             _print_finding(audit(problem, printed), reference.optimum)

@@ -46,7 +46,8 @@ def solve(
         )
     except NoBound as why:
         bound, about_bound = math.nan, f"no bound, as {why}"
-    best, rng, found = Best(problem), np.random.default_rng(0), []
+    best, rng = Best(problem), np.random.default_rng(0)
+    found: list[float] = []
     start = form.inner.base_point[form.free]
     while len(found) < starts and (not found or time.monotonic() < deadline):
         tick()

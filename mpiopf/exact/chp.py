@@ -27,7 +27,7 @@ _MOST_ARCHES = 1000
 
 
 class _Cell(NamedTuple):
-    count: Affine
+    units: Affine
     p: Affine  # summed over the units in it, as are the next two
     h: Affine
     p_squared: Affine  # the chord, which is above P²
@@ -91,7 +91,7 @@ class _Pool:
         cells = [
             self._cell(program, p, h) for p in pairwise(self.p_cuts) for h in pairwise(self.h_cuts)
         ]
-        program.within(total(cell.count for cell in cells), len(self.members), len(self.members))
+        program.within(total(cell.units for cell in cells), len(self.members), len(self.members))
         return cells
 
     def refine(self, p: float, h: float, cut_power: bool) -> bool:
@@ -132,7 +132,9 @@ class _Relaxation:
         for point in self.loss_points:
             slopes = 2 * convex @ point
             tangent = total(p * slope for p, slope in zip(outputs, slopes, strict=True))
-            program.within(loss - tangent + chords * self.loss_shift, -point @ convex @ point)
+            program.within(
+                loss - tangent + chords * self.loss_shift, -float(point @ convex @ point)
+            )
 
     def solve(self, seconds: float) -> tuple[bool, float, Array | None]:
         """Whether it is infeasible, its bound, and its dispatch."""
@@ -149,7 +151,7 @@ class _Relaxation:
             return is_infeasible, bound, None
         outputs = np.zeros((len(problem.fleet.units), 2))
         for pool, own in zip(self.pools, cells, strict=True):
-            counted = ((cell, round(cell.count.at(x))) for cell in own)
+            counted = ((cell, round(cell.units.at(x))) for cell in own)
             outputs[pool.members] = [
                 (c.p.at(x) / n, c.h.at(x) / n) for c, n in counted for _ in range(n)
             ]

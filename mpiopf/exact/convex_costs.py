@@ -21,7 +21,7 @@ def add_cost(
     weight: float,
 ) -> None:
     """Concave parts are replaced by their chords over `span`, the range of the output."""
-    constant, linear, square, *higher = (*costs.polynomial[unit], 0.0)
+    constant, linear, square, *higher = costs.polynomial[unit].tolist()
     if any(higher):
         raise NoBound("a cost has a degree above 2")
     lower, upper = span

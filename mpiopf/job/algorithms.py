@@ -91,7 +91,8 @@ def _variant(
     effort = validate(Effort, inherited | own_effort)
     if effort.evaluations and effort.iterations:
         raise InputError("both evaluations and iterations are given; keep one")
-    plugin, parameters = None, keys
+    plugin = None
+    parameters: Any
     if isinstance(method, str) and ":" in method:
         plugin = Plugin.locate(method, folder)
         parameters = check_class(plugin, keys)

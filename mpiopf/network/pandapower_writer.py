@@ -24,7 +24,7 @@ def _limits(**limits: float) -> dict[str, float]:
 
 def _add_branches(net: Any, case: Case, kv: Any) -> None:
     branches, number, base = case.branches, case.buses.number, case.base_mva
-    for i in np.flatnonzero(branches.in_service):
+    for i in np.flatnonzero(branches.in_service).tolist():
         start, end, name = branches.from_bus[i], branches.to_bus[i], case.branch_label(i)
         r, x, ratio, rating = branches.r[i], branches.x[i], branches.ratio[i], branches.rating[i]
         loading = {"max_loading_percent": 100.0} if math.isfinite(rating) else {}
@@ -69,7 +69,7 @@ def _add_cost(net: Any, case: Case, unit: int, element: str, index: int) -> None
 
 def _add_generators(net: Any, case: Case) -> None:
     units, buses = case.generators, case.buses
-    for i in np.flatnonzero(units.in_service):
+    for i in np.flatnonzero(units.in_service).tolist():
         host, name = units.bus[i], case.generator_label(i)
         bus, vm = buses.number[host], buses.vm[host]
         keys = _limits(

@@ -62,4 +62,5 @@ class CaseTables:
             name: {int(bus): value for bus, value in values[name].items()}
             for name in ("bus_names", "joined_buses")
         }
-        return cls(**(values | matrices | by_bus))
+        fields: dict[str, Any] = values | matrices | by_bus
+        return cls(**fields)

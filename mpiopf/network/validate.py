@@ -162,7 +162,7 @@ def _generators(tables: t.CaseTables, positions: dict[float, int], connected: Ar
             f"{tables.source}: there is no reference bus; give type 3 to a bus with a generator"
         )
     is_slack = np.zeros(len(rows), dtype=bool)
-    for reference in references:
+    for reference in references.tolist():
         units = np.flatnonzero(in_service & (bus == reference))
         if not len(units):
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mpiopf.arrays import Array, floats, indices
+from mpiopf.arrays import Array, indices
 from mpiopf.jit import helper
 from mpiopf.powerflow.lanes import load, store
 

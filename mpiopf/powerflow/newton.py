@@ -15,7 +15,6 @@ from mpiopf.powerflow.lanes import (
     load,
     maximum,
     minimum,
-    store,
 )
 from mpiopf.powerflow.pattern import Pattern
 from mpiopf.powerflow.state import (

@@ -123,11 +123,14 @@ def layout_of(scenario: "AcScenario") -> Layout:
     y = lane_admittance(network, ratio, scenario.fixed_shunt, rows, columns)
     pattern, wiring = analyse(network, y), _wiring(scenario)
     value_rows = _first_q_row(scenario) + network.size - network.pq_count + len(wiring.priced_q)
-    sizes = value_rows, 2 * network.free_count, 4 * pattern.slot_count, 4
-    steps = lane_array(3 * (network.free_count + network.pq_count), np.float32)
-    return Layout(
-        y, pattern, wiring, _limits(scenario), new_state(y), Work(*map(lane_array, sizes), steps)
+    work = Work(
+        values=lane_array(value_rows),
+        x=lane_array(2 * network.free_count),
+        blocks=lane_array(4 * pattern.slot_count),
+        results=lane_array(4),
+        steps=lane_array(3 * (network.free_count + network.pq_count), np.float32),
     )
+    return Layout(y, pattern, wiring, _limits(scenario), new_state(y), work)
 
 
 @lru_cache(maxsize=4)

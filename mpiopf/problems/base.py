@@ -166,7 +166,8 @@ class Scenario(ABC):
         for name, plant in self.plants.items():
             if isinstance(plant.profile, str) and plant.profile not in hour.values:
                 raise InputError(
-                    f"plant {name!r}: its profile {plant.profile!r} is a column of the hours table, "
+                    f"plant {name!r}: "
+                    f"its profile {plant.profile!r} is a column of the hours table, "
                     "and there is none; add [hours], or give a share from 0 to 1"
                 )
 

@@ -102,7 +102,8 @@ class ChpScenario(Scenario):
         least, most = least - most_loss, most - least_loss
         if not least - FEASIBLE <= power <= most + FEASIBLE:
             raise InputError(
-                f"at {heat:g} MWth, {fleet.source} and the plants give {least:g} to {most:g} MW and "
+                f"at {heat:g} MWth, "
+                f"{fleet.source} and the plants give {least:g} to {most:g} MW and "
                 f"cannot meet {power:g}; change power_demand or the profile, or curtail the plants"
             )
 

@@ -72,7 +72,8 @@ class CustomProblem(Problem):
         if [np.shape(part) for part in result] != [(len(candidates),)] * 2:
             raise InputError(
                 f"{self._name}: evaluate gave the shapes {[np.shape(part) for part in result]} for "
-                f"{len(candidates)} candidates; return one objective each, or (objective, violation)"
+                f"{len(candidates)} candidates; return one objective each, "
+                "or (objective, violation)"
             )
         objective, violation = floats(result)
         if not (np.all(objective > -np.inf) and np.all(violation >= 0)):

@@ -204,7 +204,7 @@ class DcProblem(Problem):
         by_angle = np.sort(model.susceptance * (angles - model.shift), axis=0)
         per_unit, rating = 1 / case.base_mva, case.branches.rating[links]
         units = case.generators
-        groups = {
+        groups: dict[str, tuple[Array, Array, Array, Any]] = {
             "": (np.arange(len(self.names)), self.lower, self.upper, per_unit),
             "slack": (self.unit_rows[slack], units.p_min[slack], units.p_max[slack], per_unit),
             "branch": (flows, -rating, rating, per_unit),

@@ -30,12 +30,12 @@ class Control(NamedTuple):
 
 class Controls:
     def __init__(self, controls: list[Control]) -> None:
-        kind, target, names, units, *numbers = (
-            [c[i] for c in controls] for i in range(len(Control._fields))
-        )
-        self.kind, self.target = np.array(kind, dtype=str), np.array(target, dtype=int)
-        self.names, self.units = names, units
-        self.lower, self.upper, self.start, self.step = map(floats, numbers)
+        self.kind = np.array([control.kind for control in controls], dtype=str)
+        self.target = np.array([control.target for control in controls], dtype=int)
+        self.names = [control.name for control in controls]
+        self.units = [control.unit for control in controls]
+        numbers = floats([(c.lower, c.upper, c.start, c.step) for c in controls]).reshape(-1, 4)
+        self.lower, self.upper, self.start, self.step = map(floats, numbers.T)
 
     def __len__(self) -> int:
         return len(self.names)

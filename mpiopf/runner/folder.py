@@ -77,7 +77,8 @@ def compatible_study(job: Job, options: Options) -> dict[str, Any]:
                 else ""
             )
             raise InputError(
-                f"{job.source.place} differs from the job whose results are in {out}:{lines}{more}\n"
+                f"{job.source.place} differs from the job whose results are in "
+                f"{out}:{lines}{more}\n"
                 "Choose another --out, or undo the change. Adding scenarios, hours, algorithms or "
                 "repeats is fine."
             )

@@ -35,7 +35,8 @@ def wait_until(is_ready: Callable[[], Any]) -> None:
 class World:
     def __init__(self, comm: Any = None, lacks_library: bool = False) -> None:
         self.comm, self.lacks_library = comm, lacks_library
-        self.rank, self.size = (comm.rank, comm.size) if comm is not None else (0, 1)
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
 
     def from_root(self, produce: Callable[[], Value]) -> Value:
         """Run `produce` on rank 0 while the others sleep. All get its value, or its error."""

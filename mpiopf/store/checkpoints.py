@@ -27,7 +27,7 @@ def checkpoint_path(folder: Path, key: RunKey) -> Path:
 
 
 def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
-    attributes = checkpoint._asdict() | {"key": json.dumps(checkpoint.key)}
+    attributes: dict[str, Any] = checkpoint._asdict() | {"key": json.dumps(checkpoint.key)}
     datasets = {
         f"{group}/{name}": value
         for group in ("run", "optimizer")

@@ -22,13 +22,17 @@ RESULTS, STUDY, SEGMENTS, CHECKPOINTS = "results.h5", "study.json", "segments", 
 Record = dict[str, Any]
 
 GROUPS = {"runs": ("runs", "solutions", "curves"), "references": ("references",)}
-REQUIRED: dict[str, dict[str, Any]] = {
-    "runs": {
-        "scenario": "", "hour": 0, "algorithm": "", "repeat": 0, "objective": 0.0,
-        "feasible": False, "violation": 0.0, "evaluations": 0, "status": "", "error": "",
-    },
-    "references": {"scenario": "", "hour": 0, "optimum": 0.0, "bound": 0.0, "status": "", "note": ""},
+_CELL = {"scenario": "", "hour": 0}
+# Columns that every record has, each with a value of its type. A run's first ones are its key
+# and its result, in the order in which they are exported.
+LEADING = _CELL | {
+    "algorithm": "", "repeat": 0, "objective": 0.0, "feasible": False, "violation": 0.0,
+    "evaluations": 0,
 }  # fmt: skip
+REQUIRED = {
+    "runs": LEADING | {"unenforced": 0, "status": "", "seconds": 0.0, "error": ""},
+    "references": _CELL | {"optimum": 0.0, "bound": 0.0, "status": "", "note": ""},
+}
 _UNITS_BY_ENDING = {
     "_mw": "MW", "_mwth": "MWth", "_mvar": "MVAr", "_mva": "MVA", "_pu": "p.u.", "_deg": "degree",
     "cost": "$/h", "seconds": "s", "_percent": "%", "violation": "p.u. (OPF); MW and MWth (CHP)",

@@ -163,7 +163,9 @@ class Stored:
         }
         first = {name: runs[name] for name in list(layout.REQUIRED["runs"])[:-2]}
         rest = {name: runs[name] for name in sorted(runs.keys() - {"run", *derived, *first})}
-        last = {name: rest.pop(name) for name in ("seconds", "error") if name in rest}
+        last: dict[str, Array] = {
+            name: rest.pop(name) for name in ("seconds", "error") if name in rest
+        }
         return {"run": run, **first, **derived, **rest, **last}
 
     def positions(self, table: str) -> Array:

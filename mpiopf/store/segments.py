@@ -32,7 +32,7 @@ class SegmentWriter:
         return path
 
     def write(self, records: list[Record]) -> None:
-        datasets = {}
+        datasets: dict[str, Array] = {}
         for table in layout.GROUPS:
             datasets |= layout.columns_of(
                 [record for record in records if f"{table}/hour" in record]

@@ -126,7 +126,8 @@ def targets(c: Comparison) -> Iterator[Drawing]:
             )
     if lines:
         caption = (
-            f"Over all runs (at most {_MOST_CURVES:,} per method) and 13 target gaps from 10% to 0.00001%: to "
+            f"Over all runs (at most {_MOST_CURVES:,} per method) and 13 target gaps from 10% to "
+            "0.00001%: to "
             "the optimum where it is known (absolute if it is 0), else to the best run."
         )
         yield Drawing(
