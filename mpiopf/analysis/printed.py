@@ -66,7 +66,7 @@ def _name_of(table: Table, row: Row, column: int, known: dict[str, str]) -> str:
 
 
 def _rounding(values: list[Decimal], problem: Problem) -> Array:
-    """Papers drop trailing zeros: a value on a bound is exact, and none is coarser than its kind."""
+    """Papers drop trailing zeros: a value on a bound is exact, and none coarser than its kind."""
     x, own = floats([*map(float, values)]), floats([*map(half_unit, values)])
     own[(x == problem.lower) | (x == problem.upper)] = 0
     kinds = np.array([name[0] for name in problem.names])

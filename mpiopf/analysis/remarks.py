@@ -45,7 +45,7 @@ def what_went_wrong(stored: Stored) -> list[str]:
         )
     if infeasible := np.sum(~runs["feasible"] & ~failed):
         remarks.append(f"{infeasible:,} runs found no feasible point.")
-    if exceeding := np.count_nonzero(runs.get("unenforced", 0)):
+    if exceeding := np.count_nonzero(runs["unenforced"]):
         remarks.append(
             f"{exceeding:,} solutions exceed limits that the job does not enforce; "
             "`mpiopf show` lists them."

@@ -28,7 +28,8 @@ class Results:
         self.missing = len(self._stored.missing("runs"))
 
     def __repr__(self) -> str:
-        return f"<Results of {self._stored.study['name']!r}: {len(self.runs)} runs, {self.missing} missing>"
+        name = self._stored.study["name"]
+        return f"<Results of {name!r}: {len(self.runs)} runs, {self.missing} missing>"
 
     def _labels(self, runs: Iterable[int] | None) -> dict[str, Array]:
         stored = self._stored.runs
@@ -68,7 +69,7 @@ class Results:
         )
 
     def solutions(self, quantity: str = "x", runs: Iterable[int] | None = None) -> pd.DataFrame:
-        """A row per run and `element` with its `value`: of the controls "x", or of "p_mw", "vm_pu"..."""
+        """A row per run and `element` with its `value`, of the controls or another array."""
         shapes = self._stored.shapes("runs").items()
         known = [
             n.removeprefix("solutions/")

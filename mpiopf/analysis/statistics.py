@@ -10,14 +10,16 @@ from scipy import stats
 from mpiopf.arrays import Array, floats
 
 ALPHA = 0.05
-_DIGITS = 10  # results that agree to this many are tied: the rest is the power flow's tolerance
+_TIED = 1e-9  # relative; a smaller difference is within the power flow's tolerance
 
 
 def ranks(values: ArrayLike) -> Array:
     """Along the last axis, with ties averaged."""
     values = floats(values)
-    rounded = floats([float(f"{value:.{_DIGITS}g}") for value in values.ravel()])
-    return stats.rankdata(rounded.reshape(values.shape), axis=-1)
+    order = np.argsort(values, axis=-1)
+    rising = np.take_along_axis(values, order, -1)
+    is_new = ~np.isclose(rising, np.roll(rising, 1, axis=-1), rtol=_TIED, atol=0)
+    return stats.rankdata(np.take_along_axis(is_new.cumsum(axis=-1), order.argsort(), -1), axis=-1)
 
 
 class RankSum(NamedTuple):

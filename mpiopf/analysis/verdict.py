@@ -92,9 +92,10 @@ class Verdict:
 
     def _margin(self) -> str:
         best, second = (self.blocks[:, i] for i in self.order[:2])
+        subject = f"The runner-up, {self.labels[self.order[1]]},"
         if not (np.isfinite(best) & np.isfinite(second)).any():
-            return f"The runner-up, {self.labels[self.order[1]]}, is not feasible in the median."
-        return f"The runner-up, {self.labels[self.order[1]]}, is higher by {self._excess(second, best)}."
+            return f"{subject} is not feasible in the median."
+        return f"{subject} is higher by {self._excess(second, best)}."
 
     def _certainty(self) -> list[str]:
         winner, second = (self.labels[i] for i in self.order[:2])
@@ -141,7 +142,8 @@ class Verdict:
             )
             return f"Its distance from the optimum is not known{remedy}."
         is_local = (self._c.stored.references["status"] != "optimal").any()
-        return f"Its gap to the {'best known ' * int(is_local)}optimum is {self._excess(best, self._optima)}."
+        target = "best known optimum" if is_local else "optimum"
+        return f"Its gap to the {target} is {self._excess(best, self._optima)}."
 
     def _fairness(self) -> list[str]:
         c = self._c

@@ -209,7 +209,8 @@ def submit(
 
     flags = {
         "nodes": nodes, "tasks": tasks, "time": time, "partition": partition, "account": account,
-        "array": array, "modules": module, "launcher": launcher, "mpi": mpi, "directives": directive,
+        "array": array, "modules": module, "launcher": launcher, "mpi": mpi,
+        "directives": directive,
     }  # fmt: skip
     given = {key: value for key, value in flags.items() if value not in (None, [])}
     raise typer.Exit(slurm.submit(job, _out(job, out), given, ranks_per_run, dry_run))

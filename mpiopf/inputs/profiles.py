@@ -13,7 +13,8 @@ from mpiopf.errors import InputError, located
 from mpiopf.inputs.table import Row, Table
 
 TIME_COLUMNS = (
-    "timestamp", "datetime", "date_time", "time", "hour", "hours", "hour_ending", "period", "he", "h",
+    "timestamp", "datetime", "date_time", "time", "hour", "hours", "hour_ending",
+    "period", "he", "h",
 )  # fmt: skip
 _LARGEST = {"demand": 2.0, "plant": 1.2}  # per unit; more suggests MW or per cent
 _CLOCK = re.compile(

@@ -38,7 +38,7 @@ class Effort(Settings):
 
     evaluations: Count | None = None
     iterations: Count | None = None
-    scaling: Annotated[Scaling, AnyCase] = "unit"
+    scaling: Annotated[Scaling, AnyCase] = "centred"
     polish: bool = False
 
 

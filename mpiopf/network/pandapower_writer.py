@@ -38,9 +38,19 @@ def _add_branches(net: Any, case: Case, kv: Any) -> None:
             continue
         percent = 100 * mva / base
         pp.create_transformer_from_parameters(
-            net, *ends, mva, kv[start] * ratio, kv[end], r * percent,
-            math.copysign(math.hypot(r, x), x) * percent, 0, 0, branches.shift[i], name=name, **loading,
-        )  # fmt: skip
+            net,
+            *ends,
+            sn_mva=mva,
+            vn_hv_kv=kv[start] * ratio,
+            vn_lv_kv=kv[end],
+            vkr_percent=r * percent,
+            vk_percent=math.copysign(math.hypot(r, x), x) * percent,
+            pfe_kw=0,
+            i0_percent=0,
+            shift_degree=branches.shift[i],
+            name=name,
+            **loading,
+        )
         if branches.b[i]:  # pandapower's transformers cannot be capacitive
             for bus, share in zip(ends, (ratio**-2, 1), strict=True):
                 pp.create_shunt(net, bus, -branches.b[i] * base / 2 * share, name=name)

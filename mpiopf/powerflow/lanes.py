@@ -1,8 +1,8 @@
 """Eight reals, one per candidate, as one SIMD value inside kernels.
 
-`Lanes` is LLVM's <8 x double> or <8 x float>, which LLVM splits on CPUs with narrower registers. It supports
-+ − × / and unary minus, with scalars broadcast. No operation mixes lanes but `any_positive`, so
-a candidate's result never depends on its neighbours.
+`Lanes` is LLVM's <8 x double> or <8 x float>, which LLVM splits on CPUs with narrower registers.
+It supports + − × / and unary minus, with scalars broadcast. No operation mixes lanes but
+`any_positive`, so a candidate's result never depends on its neighbours.
 """
 
 import operator

@@ -1,4 +1,4 @@
-"""AC optimal power flow: the controls set generators, taps and shunts; a power flow does the rest."""
+"""AC optimal power flow: controls set generators, taps and shunts; a power flow does the rest."""
 
 from typing import Any
 
@@ -142,7 +142,7 @@ class AcProblem(Problem):
         factors = factorise(matrix, np.float32)
         self._method = ac_kernel.CHORD if factors else ac_kernel.NEWTON
         self._layout = layout_of(scenario)
-        self._arguments: tuple[Any, ...] = (
+        self._arguments: Any = (
             *self._layout,
             point_of(self, self.start, base.loss),
             factors or factorise(sparse.eye_array(matrix.shape[0], format="csc"), np.float32),

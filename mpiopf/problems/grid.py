@@ -143,7 +143,7 @@ class GridScenario(Scenario):
         )
 
     def balanced_dispatch(self, load: float, renewable_mw: float) -> Array:
-        """The case's dispatch, scaled with the load and shifted to meet it and the likely losses."""
+        """The case's dispatch, scaled with the load and shifted to meet it and likely losses."""
         units, demand = self.case.generators, self.case.buses.pd.sum()
         (lower, upper), p = self.dispatch_range(), units.p * units.in_service
         losses = p.sum() - demand

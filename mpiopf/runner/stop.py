@@ -1,4 +1,4 @@
-"""When to stop early: on a signal, or at a time limit. Imports nothing slow, to be installed first."""
+"""When to stop early: on a signal or at a time limit. It imports nothing slow, to be set first."""
 
 import signal
 import threading

@@ -103,7 +103,7 @@ class Team:
         return scores
 
     def _read_remarks(self, comm: Any, scores: Array, ends: tuple[int, ...]) -> list[str]:
-        """Scores are never NaN, so a worker marks its first with one to say that a remark follows."""
+        """Scores are never NaN, so a worker puts one first to say that a remark follows."""
         errors = []
         for rank in range(1, self.size):
             if ends[rank] < ends[rank + 1] and math.isnan(scores[ends[rank], 0]):

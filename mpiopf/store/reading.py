@@ -161,11 +161,9 @@ class Stored:
             "below_bound": below
             | (runs["feasible"] & np.isin(run // self.grid.runs_per_cell, refuted)),
         }
-        first = {name: runs[name] for name in list(layout.REQUIRED["runs"])[:-2]}
+        first = {name: runs[name] for name in layout.LEADING}
         rest = {name: runs[name] for name in sorted(runs.keys() - {"run", *derived, *first})}
-        last: dict[str, Array] = {
-            name: rest.pop(name) for name in ("seconds", "error") if name in rest
-        }
+        last: dict[str, Array] = {name: rest.pop(name) for name in ("seconds", "error")}
         return {"run": run, **first, **derived, **rest, **last}
 
     def positions(self, table: str) -> Array:

@@ -158,5 +158,6 @@ def samples(c: Comparison) -> Iterator[Drawing]:
             ylabel="samples at or below (%)",
         )
         style.legend(figure, handles, ["fresh samples", "kept samples"])
-        caption = f"Run {best['run']}. It breaks a limit in {best['fresh_violation_share']:.1%} of the fresh samples."
+        share = best["fresh_violation_share"]
+        caption = f"Run {best['run']}. It breaks a limit in {share:.1%} of the fresh samples."
         yield Drawing(f"samples-{k}", f"Cost over samples: {best['scenario']}", caption, figure)

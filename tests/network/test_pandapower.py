@@ -1,0 +1,138 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as networks
+import pytest
+
+import mpiopf
+from mpiopf.network.load import load_case
+from tests.support import (
+    DIAB,
+    MATPOWER,
+    call,
+    cli,
+    fuel_cost,
+    phasors,
+    plain_case,
+    problem,
+    pypower,
+    study,
+    write,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::mpiopf.InputWarning")
+
+
+def runpp(net):
+    pp.runpp(net, calculate_voltage_angles=True, tolerance_mva=1e-8, numba=False)
+    return net
+
+
+def assert_same_voltages(source, net):
+    p = problem(case=source, controls=[], objective="loss")
+    arrays, result = p.solution(np.zeros(0)).arrays, runpp(net).res_bus.dropna()
+    ours = phasors(arrays["vm_pu"], arrays["va_deg"])[
+        [p.scenario.case.bus_position(b) for b in result.index]
+    ]
+    assert np.abs(ours - phasors(result.vm_pu, result.va_degree)).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    "name", ["case9", "case30", "case118", "example_multivoltage", "mv_oberrhein"]
+)
+def test_voltages_equal_runpps(name):
+    assert_same_voltages(f"pandapower:{name}", getattr(networks, name)())
+
+
+def test_objects_json_and_excel_files_agree():
+    net = networks.example_multivoltage()
+    net.sgen["scaling"], net.line.loc[3, "in_service"] = 0.7, False
+    pp.create_pwl_cost(net, 0, "gen", [[0, 50, 10], [50, 100, 20]])
+    pp.to_json(net, "net.json")
+    pp.to_excel(net, "net.xlsx")
+    for source in (net, "net.json", "net.xlsx"):
+        assert_same_voltages(source, net)
+        case = load_case(source)
+        assert case.p_costs.of(np.full(len(case.generators.p), 70.0)).sum() == 900
+        assert case.bus_label(case.bus_position(16)) == "bus 16 (Single Busbar)"
+
+
+def test_limits_and_costs_give_pandapowers_own_optimum():
+    net = networks.case9()
+    net.gen.loc[0, "max_p_mw"], net.line["max_loading_percent"] = 110, 90.0
+    assert load_case(net).branches.rating[:3] == pytest.approx([225, 225, 135])
+    ours = study({"case": net}, reference=True, evaluations=100).references.optimum[0]
+    pp.runopp(net, numba=False)
+    assert ours == pytest.approx(net.res_cost, rel=1e-5)
+
+
+def test_what_cannot_be_modelled_is_named():
+    net = networks.case9()
+    net.load.loc[1, "const_z_p_percent"] = 40
+    pp.create_storage(net, 4, 2, 10)
+    notes = " ".join(load_case(net).warnings)
+    assert "load 1: voltage-dependent" in notes and "storage 0" in notes
+    pp.create_dcline(net, 3, 5, 10, 1, 0, 1, 1)
+    with pytest.raises(mpiopf.InputError, match="dcline 0: DC lines cannot be modelled"):
+        load_case(net)
+    with pytest.raises(mpiopf.InputError, match="did you mean 'case118'"):
+        load_case("pandapower:case_118")
+
+
+def test_a_json_file_runs_no_code():
+    content = json.loads(pp.to_json(networks.case9()))
+    content["_object"]["extra"] = {"_module": "planted", "_class": "Thing", "_object": "{}"}
+    write("planted.py", "open('ran', 'w')")
+    cli(
+        "check",
+        write("net.json", json.dumps(content)),
+        env={"PYTHONPATH": ".", "HOME": str(Path.home())},
+    )
+    assert not Path("ran").exists()
+
+
+def pandapower_cost(net):
+    total = 0.0
+    for cost in net.poly_cost.itertuples():
+        p = net[f"res_{cost.et}"].p_mw[cost.element]
+        total += cost.cp0_eur + cost.cp1_eur_per_mw * p + cost.cp2_eur_per_mw2 * p**2
+    for cost in net.pwl_cost.itertuples():
+        p = net[f"res_{cost.et}"].p_mw[cost.element]
+        total += cost.points[0][0] * cost.points[0][2] + sum(
+            c * (np.clip(p, a, b) - a) for a, b, c in cost.points
+        )
+    return total
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"case": "pandapower:case30"},
+        {"case": "pandapower:case39", "controls": ["p", "v", "tap"]},
+        DIAB,
+        {"case": "case300"},
+        {"case": "case57", "controls": ["p", "v", "tap", "shunt"]},
+        {"case": str(MATPOWER / "case30pwl.m")},
+    ],
+    ids=lambda keys: Path(keys["case"]).stem,
+)
+def test_an_optimum_written_back_costs_the_same(keys):
+    results = study(
+        {**keys, "load": 0.95},
+        {"hbo": {"polish": True}},
+        plants={"pv": {"bus": 4, "mw": 9}},
+        evaluations=200,
+    )
+    best = results.solution(1)
+    assert best["feasible"]
+    call("show", "out", 1, "--pandapower", "net.json", "--matpower", "solved.m")
+    assert pandapower_cost(runpp(pp.from_json("net.json"))) == pytest.approx(
+        best["objective"], rel=1e-7
+    )
+    assert fuel_cost(pypower(plain_case(Path("solved.m")))) == pytest.approx(
+        best["objective"], rel=1e-7
+    )
+    with pytest.raises(mpiopf.InputError, match="exists"):
+        call("show", "out", 1, "--matpower", "solved.m")

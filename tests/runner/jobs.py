@@ -1,0 +1,70 @@
+"""Jobs for the tests of the runner."""
+
+import mpiopf
+from tests.support import exported, write
+
+EVERY_KIND = """
+seed = 7
+repeats = 2
+evaluations = 1500
+[problem]
+[hours]
+profile = "winter-day"
+first = 13
+last = 14
+[scenarios.ac]
+case = "case118"
+controls = ["p"]
+plants.pv = { bus = 114, mw = 300, profile = "pv" }
+[scenarios.stochastic]
+case = "case30_diab2021"
+controls = ["p", "v", "tap", "shunt"]
+samples = { keep = 3, count = 50, fresh = 20 }
+plants.wind = { bus = 2, mw = 30, weibull = { shape = 2, scale = 9 }, curtail = true }
+[scenarios.dc]
+kind = "dc-opf"
+case = "case48_swief2021"
+plants.wind = { buses = "all", mw = 100 }
+[scenarios.chp]
+kind = "chp"
+case = "chp24"
+[scenarios.function]
+kind = "function"
+[algorithms.hbo]
+[algorithms.ga]
+population = 21
+[algorithms.hho]
+"""
+
+LONG_RUNS = """
+repeats = 4
+evaluations = 120_000
+[problem]
+case = "case57"
+[algorithms.hbo]
+[algorithms.pso]
+"""
+
+SITING = """
+evaluations = 1500
+[problem]
+case = "case30_shaheen2021"
+controls = ["p"]
+[hours]
+profile = "winter-day"
+first = 14
+last = 15
+[plants]
+pv = { mw = 15, profile = "pv" }
+wind = { mw = 30, profile = "wind" }
+[siting]
+plants = ["pv", "wind"]
+buses = [2, 30, 5, 21]
+[algorithms.hbo]
+"""
+
+
+def serial_rows(text):
+    """Write job.toml, and give the export of one unbroken serial run."""
+    mpiopf.run(write("job.toml", text), "serial", quiet=True)
+    return exported("serial")
