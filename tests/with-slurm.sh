@@ -12,6 +12,7 @@ ip address add 127.0.0.2/8 dev lo # with 127.0.0.1 alone, SLURM's address look-u
 
 home=$(mktemp -d)
 daemons=()
+# shellcheck disable=SC2317  # called by the trap
 finish() {
     scancel --me || true
     for _ in $(seq 30); do
@@ -19,7 +20,7 @@ finish() {
         sleep 1
     done
     for pid in "${daemons[@]}"; do
-        kill "$pid" && wait "$pid" || true
+        if kill "$pid"; then wait "$pid" || true; fi
     done
     rm -rf "$home"
 }
@@ -30,20 +31,28 @@ mkdir "$home"/{state,n1,n2}
 mungekey --create --keyfile "$home/munge.key"
 echo "CgroupPlugin=cgroup/v1" >"$home/cgroup.conf" # detection fails where no cgroup is mounted
 export SLURM_CONF=$home/slurm.conf
-{
-    echo "ClusterName=mpiopf SlurmUser=root MailProg=/bin/true KillWait=10"
-    echo "SlurmctldHost=localhost(127.0.0.1)"
-    echo "CommunicationParameters=NoCtldInAddrAny,NoInAddrAny"
-    # A requeued job is held for as long as its credential lives.
-    echo "AuthInfo=socket=$home/munge.socket,cred_expire=10"
-    echo "SchedulerParameters=sched_interval=1,batch_sched_delay=0"
-    echo "ProctrackType=proctrack/linuxproc SlurmdParameters=config_overrides"
-    echo "SelectType=select/cons_tres SelectTypeParameters=CR_CPU"
-    echo "StateSaveLocation=$home/state SlurmdSpoolDir=$home/%n TmpFS=$home/%n"
-    echo "SlurmctldPidFile=$home/controller.pid SlurmdPidFile=$home/%n.pid"
-    echo "NodeName=n[1-2] NodeHostname=localhost NodeAddr=127.0.0.1 Port=[17001-17002] CPUs=8"
-    echo "PartitionName=test Nodes=ALL Default=YES State=UP"
-} >"$SLURM_CONF"
+cat >"$SLURM_CONF" <<EOF
+ClusterName=mpiopf
+SlurmUser=root
+SlurmctldHost=localhost(127.0.0.1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+# A requeued job is held for as long as its credential lives.
+AuthInfo=socket=$home/munge.socket,cred_expire=10
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+KillWait=10
+MailProg=/bin/true
+ProctrackType=proctrack/linuxproc
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+StateSaveLocation=$home/state
+SlurmctldPidFile=$home/controller.pid
+SlurmdPidFile=$home/%n.pid
+SlurmdSpoolDir=$home/%n
+TmpFS=$home/%n
+NodeName=n[1-2] NodeHostname=localhost NodeAddr=127.0.0.1 Port=[17001-17002] CPUs=8
+PartitionName=test Nodes=ALL Default=YES State=UP
+EOF
 export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl_tcp_if_include=lo
 
 launch() {

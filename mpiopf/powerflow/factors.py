@@ -13,7 +13,7 @@ from mpiopf.powerflow.lanes import load, store
 
 
 class Factors(NamedTuple):
-    """Both triangular sweeps as steps of the form x[target] ← own · x[target] − Σ value · x[source].
+    """Both triangular sweeps as steps x[target] ← own · x[target] − Σ value · x[source].
 
     The right-hand side of equation i goes into row `equation[i]` of x, and unknown j comes out in
     row `unknown[j]`.

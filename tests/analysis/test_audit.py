@@ -77,7 +77,14 @@ def test_a_point_outside_region_d():
 
 def test_rounding_is_allowed_for():
     write("job.toml", '[problem]\nkind = "chp"\ncase = "chp4"')
-    table = "x,near,far\nP1,0.01,0\nP2,159.99,160.10\nP3,40.01,40.00\nH2,40.00,40.00\nH3,75.00,75.00\nH4,0,0\ncost,9257.07,9257.07"
+    table = """x,near,far
+        P1,0.01,0
+        P2,159.99,160.10
+        P3,40.01,40.00
+        H2,40.00,40.00
+        H3,75.00,75.00
+        H4,0,0
+        cost,9257.07,9257.07"""
     found = findings("job.toml", write("t.csv", table))
     assert found["near"].startswith("near: feasible;") and "within the rounding" in found["near"]
     assert found["far"].startswith("far: infeasible; does not agree")

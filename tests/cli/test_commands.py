@@ -86,7 +86,8 @@ def test_a_terminal_gets_a_bar():
 
 
 def test_a_worker_loads_neither_pandapower_nor_matplotlib():
-    script = "import sys, mpiopf.cli.running; print([m for m in ('pandapower', 'matplotlib', 'pandas') if m in sys.modules])"
+    heavy = {"pandapower", "matplotlib", "pandas"}
+    script = f"import sys, mpiopf.cli.running; print(list({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
 
 

@@ -52,7 +52,7 @@ def saved_tables(draw):
     rows = [[*titles, pick("load", "LOAD", " Load ", "Load (p.u.)"), "note"]]
     for i, load in enumerate(LOAD):
         number = f"{100 * load:.1f}%" if percent else str(load)
-        rows += [[*clock(i), number.replace(".", mark), "é"]] + pick(*[[]] * 9, [["", "", ""]])
+        rows += [[*clock(i), number.replace(".", mark), "é"], *pick(*[[]] * 9, [["", "", ""]])]
     rows = pick([], [["Load"], []], [["Winter study", "2024"]]) + rows
     text = pick("\n", "\r\n").join(
         delimiter.join(f"{quote}{c}{quote}" for c in row) for row in rows

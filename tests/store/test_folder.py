@@ -159,7 +159,11 @@ def test_a_failing_write_gives_a_clear_error_and_keeps_what_was_finished(largest
 
     expected = serial_rows(JOB)
     run(shard="0/2")
-    script = "import mpiopf\ntry: mpiopf.run('job.toml', 'out')\nexcept mpiopf.StorageError as e: print(e)"
+    script = (
+        "import mpiopf\n"
+        "try: mpiopf.run('job.toml', 'out')\n"
+        "except mpiopf.StorageError as error: print(error)"
+    )
     result = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, preexec_fn=restrict
     )

@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+OUT ?= results/day-118
+
+.PHONY: run test test-slurm test-long lint bench papers
+
+run: .venv/.run
+	$(BIN)/mpiexec -n 2 $(BIN)/mpiopf run day-118 --out $(OUT)
+	$(BIN)/mpiopf report $(OUT)
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# Needs root; tests/with-slurm.sh lists the packages.
+test-slurm: .venv/.dev
+	tests/with-slurm.sh $(BIN)/pytest -q -m slurm
+
+# The 100-kill soak, every MATPOWER and PGLib case, and installs into new environments.
+test-long: .venv/.dev
+	$(BIN)/pytest -q -m long --timeout 3600
+
+lint: .venv/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Both rewrite tables in docs/. ONLY names some of their parts, as in ONLY=evaluate.
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+papers: .venv/.dev
+	$(BIN)/python -m benchmarks.papers $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[mpich,exact]'
+	touch $@
+
+.venv/.dev: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[mpich,exact,dev]'
+	touch $@ .venv/.run
+
+# mealpy asks for NumPy 1, but runs on NumPy 2.
+.venv/.bench: .venv/.dev
+	$(BIN)/python -m pip install -q p3s-cpp lightsim2grid
+	$(BIN)/python -m pip install -q --no-deps mealpy opfunu
+	touch $@
