@@ -5,8 +5,9 @@
 set -euo pipefail
 
 if [ -z "${MPIOPF_TEST_SLURM:-}" ]; then
-    MPIOPF_TEST_SLURM=1 exec unshare --net "$0" "$@"
+    MPIOPF_TEST_SLURM=1 exec unshare --net --mount "$0" "$@"
 fi
+mount -t tmpfs none /dev/shm # MPICH names files there after job numbers, which start again at 1
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo # with 127.0.0.1 alone, SLURM's address look-ups fail
 

@@ -6,6 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import metadata
 from typing import Any, TypeVar
 
 from mpiopf.errors import InputError, StorageError
@@ -79,8 +80,21 @@ def mpi_vendor() -> str | None:
     return MPI.get_vendor()[0]
 
 
+def _spare_srun_long_addresses() -> None:
+    """The mpich wheel's default transport, UCX, at times has an address too long for srun's PMI-2,
+    which then aborts the start. Its other transport, OFI, does not."""
+    is_chosen = os.environ.keys() & {"MPI4PY_LIBMPI", "MPI4PY_MPIABI"}
+    if (
+        "SLURM_STEP_NUM_TASKS" in os.environ
+        and not is_chosen
+        and any(metadata.distributions(name="mpich"))
+    ):
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+
+
 def connect() -> World:
     """Join the launcher's ranks, and refuse N processes that each believe they are alone."""
+    _spare_srun_long_addresses()
     try:
         from mpi4py import MPI
 

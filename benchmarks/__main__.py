@@ -1,0 +1,38 @@
+"""Measure everything, or the parts named, and rewrite the tables of docs/performance.md."""
+
+import os
+import platform
+import re
+import sys
+from importlib import import_module, metadata
+from pathlib import Path
+
+PARTS = ("evaluate", "kernel", "runs", "parallel", "scale")
+PACKAGES = (
+    "numba",
+    "numpy",
+    "scipy",
+    "mpi4py",
+    "mpich",
+    "p3s-cpp",
+    "lightsim2grid",
+    "PYPOWER",
+    "pandapower",
+    "mealpy",
+)
+
+
+def machine():
+    cpu = Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", cpu)
+    vectors = "AVX-512" if "avx512f" in cpu else "AVX2" if "avx2" in cpu else platform.machine()
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
+    return f"{model[1] if model else platform.machine()} ({vectors}), {os.cpu_count()} cores. Python {platform.python_version()}, {versions}."
+
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+import_module("benchmarks.harness").publish("docs/performance.md", "machine", machine())
+for part in sys.argv[1:] or PARTS:
+    import_module(f"benchmarks.{part}").main()

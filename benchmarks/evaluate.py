@@ -1,0 +1,122 @@
+"""`evaluate` on one core beside other power flows."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.harness import (
+    MATPOWER,
+    figure,
+    in_new_process,
+    interleaved,
+    performance,
+    problem,
+    spread,
+)
+from mpiopf.job.algorithms import read_algorithm
+from mpiopf.job.schema import Effort
+from mpiopf.runner.search import Search
+from mpiopf.store.grid import RunKey
+
+CASES = {
+    30: "case30_shaheen2021",
+    57: "case57",
+    118: "case118",
+    300: "case300",
+    1354: MATPOWER / "case1354pegase.m",
+}
+COUNT = 96
+_SLOW_COUNT = 3  # candidates for the peers written in Python
+_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
+
+
+def populations(p):
+    """A uniform population, and the last candidates of an `hbo` run of 20,000 evaluations."""
+    (hbo,) = read_algorithm("hbo", {}, Effort(), Path())
+    search, seen = Search(p, hbo, RunKey("", 1, "hbo", 1), 0), []
+
+    def score(candidates):
+        seen[:] = [*seen[-3:], candidates]
+        return p.score(candidates)
+
+    while not search.is_over:
+        search.step(score)
+    first = np.random.default_rng(0).uniform(p.lower, p.upper, (COUNT, len(p.lower)))
+    return {"first": first, "late": np.vstack(seen)[-COUNT:]}
+
+
+def agreeing(p, X, solve):
+    """The peer's solver, once its answers are seen to be ours."""
+    theirs = solve()
+    for x, voltages, is_solved in zip(X, theirs, peers.solved_rows(p, X, theirs), strict=True):
+        ours = p.voltages(x)
+        assert not is_solved or (ours is not None and np.abs(ours - voltages).max() < 1e-6)
+    return solve
+
+
+def fast_peers(p, X):
+    return {peer.__name__: agreeing(p, X, peer(p, X)) for peer in (peers.p3s, peers.lightsim2grid)}
+
+
+def _lead(times):
+    return min(times["p3s"], times["lightsim2grid"], key=np.median) / times["ours"]
+
+
+def leads():
+    """Our µs per candidate and our lead, by case and population."""
+    found = {}
+    for buses, case in CASES.items():
+        p = problem(case=case, controls=["p"])
+        for name, X in populations(p).items():
+            times = interleaved({"ours": partial(p.evaluate, X), **fast_peers(p, X)})
+            found[f"{buses} {name}"] = figure(np.median(_lead(times)))
+    return found
+
+
+def main():
+    avx2, rows, more = in_new_process("benchmarks.evaluate", "leads()", **_AVX2), [], []
+    for buses, case in CASES.items():
+        p, full = (problem(case=case, controls=c) for c in (["p"], ["p", "v", "tap", "shunt"]))
+        for (name, X), wide in zip(populations(p).items(), populations(full).values(), strict=True):
+            ours = {"ours": partial(p.evaluate, X), "full": partial(full.evaluate, wide)}
+            times = interleaved(ours | fast_peers(p, X), rounds=15)
+            few = X[:_SLOW_COUNT]
+            slow = interleaved(
+                {
+                    peer: agreeing(p, few, peer(p, few))
+                    for peer in (peers.pypower, peers.pandapower)
+                },
+                rounds=3,
+            )
+            solved = [
+                f"{np.mean(q.evaluate(c).violation < 1e6):.0%}" for q, c in ((p, X), (full, wide))
+            ]
+            each = [spread(1e6 * times[key] / COUNT) for key in ("ours", "p3s", "lightsim2grid")]
+            each += [figure(1e6 * np.median(values) / _SLOW_COUNT) for values in slow.values()]
+            rows.append(
+                [
+                    buses,
+                    name,
+                    solved[0],
+                    *each,
+                    f"**{spread(_lead(times))}**",
+                    avx2[f"{buses} {name}"],
+                ]
+            )
+            more.append(
+                [
+                    buses,
+                    name,
+                    len(full.names),
+                    solved[1],
+                    spread(1e6 * times["full"] / COUNT),
+                    spread(times["full"] / times["ours"]),
+                ]
+            )
+    columns = ["mpiopf", "p3s-cpp", "lightsim2grid", "PYPOWER", "pandapower", "lead", "lead, AVX2"]
+    performance("evaluate", ["buses", "population", "solvable", *columns], rows)
+    performance(
+        "controls", ["buses", "population", "controls", "solvable", "µs", "over P alone"], more
+    )

@@ -1,0 +1,175 @@
+"""Two ranks against one, the cost of messages and checkpoints, and a projection from them."""
+
+import shutil
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import (
+    SHAHEEN,
+    figure,
+    in_new_process,
+    interleaved,
+    launch,
+    performance,
+    problem,
+    scratch,
+    seconds_of,
+    spread,
+)
+from mpiopf.job.algorithms import read_algorithm
+from mpiopf.job.schema import Effort
+from mpiopf.problems.base import Problem
+from mpiopf.runner import records
+from mpiopf.runner.dispatch import Dispatcher, RemoteLine, Report
+from mpiopf.runner.progress import Progress
+from mpiopf.runner.search import Search
+from mpiopf.runner.stop import StopRequest
+from mpiopf.runner.teams import Team
+from mpiopf.runner.world import connect, wait_until
+from mpiopf.store.checkpoints import write_checkpoint
+from mpiopf.store.grid import RunKey
+from mpiopf.store.segments import SegmentWriter
+
+_ONE_RUN = """evaluations = 2_000_000
+[problem]
+case = "case300"
+[algorithms.hbo]
+population = 96
+"""
+_GENERATION_MICROSECONDS = (20, 40, 80, 160, 320, 1280)
+_REQUESTS = 20_000
+_INTERVAL = 5.0
+
+
+class _Busy(Problem):
+    """Evaluation that takes a set time per candidate."""
+
+    seconds_each = 0.0
+
+    def score(self, candidates):
+        until = time.perf_counter() + self.seconds_each * len(candidates)
+        while time.perf_counter() < until:
+            pass
+        return np.zeros((len(candidates), 3))
+
+
+def scatter_times():
+    """On two ranks: seconds per generation of 96 × 53, alone and scattered, by the work in it."""
+    team, busy, X = Team(connect(), 2, StopRequest()), _Busy(), np.zeros((96, 53))
+
+    def taking(microseconds):
+        busy.seconds_each = 1e-6 * microseconds / len(X)
+        return busy
+
+    found = {}
+    if team.is_leader:
+        for work in (0, *_GENERATION_MICROSECONDS):
+            ways = {
+                "alone": partial(taking(work).score, X),
+                "scattered": partial(team.score, busy, work, X),
+            }
+            found[work] = [np.median(times) for times in interleaved(ways).values()]
+    else:
+        team.serve(taking)
+    team.disband()
+    return found or None
+
+
+def dispatch_seconds():
+    """On two ranks: the round trip of asking for one run, with a dispatcher that does nothing else."""
+    world, stop = connect(), StopRequest()
+    if world.rank:
+        line = RemoteLine(world, stop)
+        while line.send(Report(wanted=1)):
+            pass
+        line.send(Report(is_last=True))
+        wait_until(world.comm.Ibarrier().Test)
+        return None
+    dispatcher = Dispatcher(
+        world, [0, 1], range(_REQUESTS), [], stop, Progress(_REQUESTS, quiet=True)
+    )
+    seconds = seconds_of(partial(dispatcher.send, Report(is_last=True))) / _REQUESTS
+    wait_until(world.comm.Ibarrier().Test)
+    return seconds
+
+
+def _save_seconds():
+    """One save as on day-118: a segment of 70 finished runs, and a checkpoint."""
+    p, key = problem(**SHAHEEN), RunKey("", 1, "hbo", 1)
+    search = Search(p, read_algorithm("hbo", {}, Effort(), Path())[0], key, 0)
+    search.step(p.score)
+    finished, writer = (
+        [records.finished_run(key, search, p, search.best_x, search.best)] * 70,
+        SegmentWriter(Path()),
+    )
+
+    def save():
+        writer.write(finished)
+        write_checkpoint(Path(), search.checkpoint())
+
+    return np.mean([seconds_of(save) for _ in range(64)])  # joining small segments included
+
+
+def _speedup(job, rounds):
+    one, two = [], []
+    for _ in range(rounds):
+        for launches, ranks in ((one, 1), (two, 2)):
+            launches.append(launch("run", job, "--out", "out", ranks=ranks))
+            shutil.rmtree("out")
+    (serial, _), (parallel, memory) = np.transpose(one), np.transpose(two)
+    return [
+        spread(serial),
+        spread(parallel),
+        f"**{spread(serial / parallel)}**",
+        figure(memory.max()),
+    ]
+
+
+def _projection(dispatch):
+    rows = []
+    for ranks in (64, 1024, 16_384):
+        # A busy leader reports four times a second, and asks for work once per run.
+        load = [ranks * dispatch * (4 + 1 / seconds) for seconds in (0.07, 10.0)]
+        shares = [
+            f"{share:.0%}" if share < 1 else f"saturated ({share:.1f} times)" for share in load
+        ]
+        rows.append([f"{ranks:,}", *shares, f"{max(_INTERVAL, ranks / 10):,.0f}"])
+    header = [
+        "ranks",
+        "rank 0's time on dispatch, runs of 0.07 s",
+        "the same, runs of 10 s",
+        "checkpoint interval, s",
+    ]
+    performance("projection", header, rows)
+
+
+def main():
+    with scratch():
+        Path("one.toml").write_text(_ONE_RUN)
+        launch("run", "day-118", "--dry-run")  # compiles
+        rows = [["day-118: 864 runs and 96 reference solves", *_speedup("day-118", 3)]]
+        rows.append(
+            ["one `hbo` run on case300, population 96, scattered", *_speedup("one.toml", 3)]
+        )
+        performance("ranks", ["job", "1 rank, s", "2 ranks, s", "speed-up", "MB per rank"], rows)
+        save = _save_seconds()
+    times = in_new_process("benchmarks.parallel", "scatter_times()", ranks=2)
+    round_trip = times.pop("0")[1]
+    speedups = [figure(alone / scattered) for alone, scattered in times.values()]
+    performance(
+        "scatter", ["work in a generation, µs", *times], [["speed-up on two ranks", *speedups]]
+    )
+    dispatch = in_new_process("benchmarks.parallel", "dispatch_seconds()", ranks=2)
+    rows = [
+        ["scattering and gathering one generation", f"{figure(1e6 * round_trip)} µs"],
+        ["one request to the dispatcher, there and back", f"{figure(1e6 * dispatch)} µs"],
+        [
+            "one segment and checkpoint",
+            f"{figure(1e3 * save)} ms, or {save / _INTERVAL:.2%} of the default interval",
+        ],
+    ]
+    performance("messages", ["operation", "cost"], rows)
+    _projection(dispatch)

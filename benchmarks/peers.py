@@ -1,0 +1,153 @@
+"""Other power flows, on a problem's own candidates, start and tolerance.
+
+Each peer gives a function that solves the candidates and returns the nodes' voltages, a row each.
+Their inputs are prepared outside the timing.
+"""
+
+import warnings
+from itertools import product
+
+import numpy as np
+import pandapower as pp
+from lightsim2grid.lightsim2grid_cpp import InjectionSweepCPP
+from lightsim2grid.network import init_from_matpower
+from p3s.nr_klu import Solver
+from pypower.api import ppoption, runpf
+
+from benchmarks.harness import interleaved
+from mpiopf.network.pandapower_writer import pandapower_json
+
+TOLERANCE = 1e-8
+_ITERATIONS = 10  # MATPOWER's default
+
+
+def plain_case(p):
+    """As a PYPOWER dict, starting from the problem's base voltages."""
+    tables, nodes = p.scenario.case.tables, p.scenario.network.bus
+    case = {name: getattr(tables, name).copy() for name in ("bus", "gen", "branch", "gencost")}
+    case["bus"][nodes, 7], case["bus"][nodes, 8] = np.abs(p.start), np.angle(p.start, deg=True)
+    return case | {"baseMVA": tables.base_mva, "version": "2"}
+
+
+def dispatches(p, X):
+    power = np.tile(p.scenario.case.generators.p, (len(X), 1))
+    power[:, p.scenario.controls.target] = X
+    return power
+
+
+def solved_rows(p, X, voltages):
+    """Which rows meet the tolerance, by our own reckoning of their mismatch."""
+    network, power = p.scenario.network, np.array([p.scheduled(x) for x in X])
+    with np.errstate(all="ignore"):
+        lacking = power - voltages * np.conj(voltages @ p.admittance(p.base_point).T)
+        parts = np.c_[lacking.real[:, : network.free_count], lacking.imag[:, : network.pq_count]]
+        return np.abs(parts).max(axis=1) < 1.01 * TOLERANCE
+
+
+def _fastest(p, X, settings):
+    """Of the settings that solve the most candidates."""
+    counts = {name: solved_rows(p, X, solve()).sum() for name, solve in settings.items()}
+    able = {name: settings[name] for name in counts if counts[name] == max(counts.values())}
+    times = interleaved(able, rounds=3, least=0.02)
+    return able[min(times, key=lambda name: times[name].min())]
+
+
+def p3s(p, X):
+    network, y = p.scenario.network, p.admittance(p.base_point)
+    nodes = np.arange(network.pq_count, network.free_count), np.arange(network.pq_count)
+    power = np.array([p.scheduled(x) for x in X]).T.copy()
+
+    def setting(ordering, blocks):
+        solver = Solver(y.indptr, y.indices, y.data, *nodes, ordering, blocks)
+        return lambda: solver.solve_batch(power, p.start, _ITERATIONS, TOLERANCE, 1, False)["V"].T
+
+    return _fastest(p, X, {key: setting(*key) for key in product((0, 1), (0, 1))})
+
+
+def lightsim2grid(p, X):
+    nodes, power = p.scenario.network.bus, dispatches(p, X)
+    case = plain_case(p)
+    case["gen"][:, 1] = dispatches(p, p.base_point[None])[0]
+    grid = init_from_matpower(case)
+    start = np.ones(grid.total_bus(), dtype=complex)
+    start[nodes] = p.start
+
+    def setting(algorithm, every, tolerance):
+        """`every` is how many iterations share a factorisation."""
+        sweep = InjectionSweepCPP(grid)
+        sweep.change_algorithm(algorithm)
+        config = sweep.get_algo_config()
+        config.int_params = [0, int(every > 1), 10, every]
+        sweep.set_algo_config(config)
+
+        def solve():
+            sweep.modify_gen_p(power)
+            sweep.compute(start, _ITERATIONS * (1 + (every > 1)), tolerance)
+            return sweep.get_voltages()[:, nodes]
+
+        return solve
+
+    # Its tolerance is tried both as per unit and as MVA.
+    keys = product(
+        ("NR_KLU", "NRSing_KLU"), (1, 2, 3, 4, 8), (TOLERANCE, TOLERANCE * case["baseMVA"])
+    )
+    return _fastest(p, X, {key: setting(*key) for key in keys})
+
+
+def pypower_flow(p):
+    """A function from one dispatch to PYPOWER's solved case, or None."""
+    case, options = plain_case(p), ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=TOLERANCE)
+
+    def flow(power):
+        case["gen"][:, 1] = power
+        with warnings.catch_warnings(action="ignore"):
+            solved, success = runpf(case, options)
+        return solved if success else None
+
+    return flow
+
+
+def pypower(p, X):
+    flow, power, nodes = pypower_flow(p), dispatches(p, X), p.scenario.network.bus
+
+    def voltages(solved):
+        return (
+            solved["bus"][nodes, 7] * np.exp(1j * np.radians(solved["bus"][nodes, 8]))
+            if solved
+            else np.nan * p.start
+        )
+
+    return lambda: np.array([voltages(flow(row)) for row in power])
+
+
+def pandapower_flow(p):
+    """A function from one candidate to pandapower's solved network, or None."""
+    solution = p.solution(p.base_point)
+    net = pp.from_json_string(
+        pandapower_json(p.scenario.case.tables, solution.arrays | {"changes": solution.changes})
+    )
+    start = {"init_vm_pu": solution.arrays["vm_pu"], "init_va_degree": solution.arrays["va_deg"]}
+    options = {"tolerance_mva": TOLERANCE, "lightsim2grid": False, "check_connectivity": False}
+
+    def flow(x):
+        net.gen["p_mw"] = x
+        try:
+            pp.runpp(net, calculate_voltage_angles=True, **start, **options)
+        except pp.LoadflowNotConverged:
+            return None
+        return net
+
+    return flow
+
+
+def pandapower(p, X):
+    flow, nodes = pandapower_flow(p), p.scenario.network.bus
+
+    def voltages(net):
+        if net is None:
+            return np.nan * p.start
+        return (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).to_numpy()[
+            nodes
+        ]
+
+    return lambda: np.array([voltages(flow(x)) for x in X])

@@ -1,0 +1,247 @@
+"""Whole runs and optimizer steps, beside mealpy."""
+
+import tempfile
+from functools import partial
+
+import mealpy
+import numpy as np
+
+import mpiopf
+from benchmarks import peers
+from benchmarks.evaluate import COUNT, fast_peers, populations
+from benchmarks.harness import (
+    SHAHEEN,
+    figure,
+    interleaved,
+    performance,
+    problem,
+    seconds_of,
+    spread,
+)
+from mpiopf.algorithms.base import Budget
+from mpiopf.algorithms.registry import METHODS, method_class
+from mpiopf.exact.solve import solve
+
+_MEALPY = {
+    "hbo": "OriginalHBO", "ga": "BaseGA", "pso": "OriginalPSO", "mpa": "OriginalMPA",
+    "hho": "OriginalHHO", "mvo": "OriginalMVO", "goa": "OriginalGOA", "tlbo": "OriginalTLO",
+    "mrfo": "OriginalMRFO", "gwo": "OriginalGWO", "woa": "OriginalWOA", "lshade": "L_SHADE",
+}  # fmt: skip
+_OPTIMIZERS = mealpy.get_all_optimizers(verbose=False)
+_LADDER = (2000, 3000, 4000, 6000, 8000, 12_000, 16_000, 24_000, 32_000, 48_000, 64_000)
+_REPEATS = 10
+
+
+def ours(keys, evaluations, repeats=1, size=40):
+    """The whole Python call: reading the case, the runs, the store and the merge."""
+    job = {
+        "problem": keys,
+        "evaluations": evaluations,
+        "repeats": repeats,
+        "algorithms": {"hbo": {"population": size}},
+    }
+    with tempfile.TemporaryDirectory() as out:
+        return mpiopf.run(job, out, quiet=True).runs.objective
+
+
+def theirs(method, objective, lower, upper, epochs, size=40, seed=0):
+    """mealpy's best value, and its number of evaluations."""
+    calls = []
+
+    def counted(x):
+        calls.append(None)
+        return objective(x)
+
+    optimizer = _OPTIMIZERS[_MEALPY[method]](epoch=epochs, pop_size=size)
+    task = {
+        "obj_func": counted,
+        "bounds": mealpy.FloatVar(lower, upper),
+        "minmax": "min",
+        "log_to": None,
+    }
+    return optimizer.solve(task, seed=seed).target.fitness, len(calls)
+
+
+def _seconds_each(work):
+    """Of work that returns its number of evaluations last."""
+    counts = []
+    return np.array([seconds_of(lambda: counts.append(work()[-1])) for _ in range(3)]) / counts
+
+
+def _users_objectives(p):
+    """Cost plus a penalty on the slack and the voltages, on PYPOWER and on pandapower."""
+    case, by_pypower, by_pandapower = (
+        p.scenario.case,
+        peers.pypower_flow(p),
+        peers.pandapower_flow(p),
+    )
+    units, slack = case.generators, p.scenario.slack_units
+
+    def fitness(x, slack_mw, vm):
+        power = peers.dispatches(p, x[None])[0]
+        power[slack] = slack_mw
+        excess = np.abs(power - power.clip(units.p_min, units.p_max)).sum() / 100
+        return case.p_costs.of(power).sum() + 1e7 * (
+            excess + np.abs(vm - vm.clip(0.94, 1.06)).sum()
+        )
+
+    def with_pypower(x):
+        solved = by_pypower(peers.dispatches(p, x[None])[0])
+        return fitness(x, solved["gen"][slack, 1], solved["bus"][:, 7])
+
+    def with_pandapower(x):
+        net = by_pandapower(x)
+        return fitness(x, net.res_ext_grid.p_mw.to_numpy(), net.res_bus.vm_pu.to_numpy())
+
+    objectives = {"mealpy and PYPOWER": with_pypower, "mealpy and pandapower": with_pandapower}
+    assert all(
+        np.isclose(f(p.base_point), p.evaluate(p.base_point).fitness[0])
+        for f in objectives.values()
+    )
+    return objectives
+
+
+def time_to_gap():
+    p = problem(**SHAHEEN)
+    target = solve(p, 1, 60).optimum * (1 + 1e-4)
+
+    def mealpy_median(budget):
+        def fitness(x):
+            return p.evaluate(x).fitness[0]
+
+        return np.median(
+            [theirs("hbo", fitness, p.lower, p.upper, budget // 39, seed=s)[0] for s in range(3)]
+        )
+
+    our_budget = next(n for n in _LADDER if ours(SHAHEEN, n, _REPEATS).median() <= target)
+    their_budget = next((n for n in _LADDER if mealpy_median(n) <= target), None)
+    our_time = (
+        interleaved({"": partial(ours, SHAHEEN, our_budget, _REPEATS)}, rounds=5)[""] / _REPEATS
+    )
+    rows = [["mpiopf", f"{our_budget:,}", spread(our_time), "1"]]
+    for name, objective in _users_objectives(p).items():
+        budget, over = their_budget or _LADDER[-1], "" if their_budget else "over "
+        seconds = budget * _seconds_each(partial(theirs, "hbo", objective, p.lower, p.upper, 8))
+        rows.append(
+            [
+                name,
+                f"{over}{budget:,}",
+                over + spread(seconds),
+                f"**{over}{figure(np.median(seconds) / np.median(our_time))}**",
+            ]
+        )
+    performance("gap", ["program", "evaluations needed", "seconds per run", "times mpiopf's"], rows)
+
+
+def _numpy_chp(p):
+    """The penalised cost as one writes it for mealpy: vectorised over the units."""
+    c, count = p._arrays.coefficients.T, len(p.fleet.power_units)
+    chp = [unit for unit in p.fleet.units if unit.region]
+    is_chp = np.array([bool(unit.region) for unit in p.fleet.units])
+    slabs = np.array([np.resize(unit.slabs, (5, 6)) for unit in chp]).transpose(2, 0, 1)
+
+    def fitness(x):
+        P, H = p.outputs(x)
+        cost = (
+            c[0]
+            + P * (c[1] + P * c[2])
+            + H * (c[4] + c[5] * H + c[6] * P)
+            + np.abs(c[7] * np.sin(c[8] * (c[9] - P)))
+        )
+        power, above = P[is_chp, None], H[is_chp, None] - slabs[0]
+        outside = np.maximum(
+            slabs[2] + slabs[3] * above - power, power - slabs[4] - slabs[5] * above
+        )
+        region = (
+            np.where((above >= 0) & (above <= slabs[1] - slabs[0]), outside, np.inf)
+            .min(axis=1)
+            .clip(0)
+            .sum()
+        )
+        imbalance = abs(x[:count].sum() - p.power_demand) + abs(x[count:].sum() - p.heat_demand)
+        return cost.sum() + 50_000 * (region + imbalance)
+
+    assert np.isclose(fitness(p.decode(p.upper)), p.evaluate(p.upper).objective[0])
+    return fitness
+
+
+def whole_runs():
+    p = problem(**SHAHEEN)
+    works = {
+        (name, peer): solve
+        for name, X in populations(p).items()
+        for peer, solve in fast_peers(p, X).items()
+    }
+    times = interleaved({"ours": partial(ours, SHAHEEN, 40_000), **works}, rounds=7)
+    each = times.pop("ours") / 40_000
+    rows = []
+    for population in ("first", "late"):
+        peer = min(
+            (key for key in times if key[0] == population), key=lambda key: np.median(times[key])
+        )
+        bare = times[peer] / COUNT
+        rows.append(
+            [
+                "case118",
+                spread(1e6 * each),
+                f"{peer[1]}, {population} population",
+                spread(1e6 * bare),
+                f"**{spread(bare / each)}**",
+            ]
+        )
+    keys = {"kind": "chp", "case": "chp96"}
+    p = problem(**keys)
+    each = interleaved({"": partial(ours, keys, 300_000, size=100)}, rounds=3)[""] / 300_000
+    peer = _seconds_each(partial(theirs, "hbo", _numpy_chp(p), p.lower, p.upper, 100, size=100))
+    rows.append(
+        [
+            "chp96",
+            spread(1e6 * each),
+            "mealpy, NumPy objective",
+            spread(1e6 * peer),
+            f"**{spread(peer / each)}**",
+        ]
+    )
+    performance("runs", ["problem", "mpiopf, µs", "peer", "peer, µs", "lead"], rows)
+
+
+def _own_seconds(name, evaluations):
+    """Seconds per candidate inside ask and tell, over a whole run on a shifted sphere."""
+    kind, bound = method_class(name), np.ones(53)
+    rng = np.random.Generator(np.random.SFC64(0))
+    method, seconds, used = (
+        kind(-bound, bound, Budget(evaluations), rng, kind.Parameters(population=40)),
+        0.0,
+        0,
+    )
+    while used < evaluations:
+        seconds += seconds_of(method.ask)
+        fitness = np.sum((method.trial - 0.3) ** 2, axis=1)
+        seconds += seconds_of(partial(method.tell, fitness))
+        used += len(fitness)
+    return seconds / used
+
+
+def steps():
+    def sphere(x):
+        return (x - 0.3) @ (x - 0.3)
+
+    rows, bound = [], np.ones(53)
+    alone = np.median(interleaved({"": partial(sphere, bound)})[""])
+    for name in METHODS:
+        own = np.array(
+            [_own_seconds(name, 3000 if name == "cmaes" else 20_000) for _ in range(6)][1:]
+        )
+        peer = (
+            _seconds_each(partial(theirs, name, sphere, -bound, bound, 30)) - alone
+            if name in _MEALPY
+            else None
+        )
+        rows.append([f"`{name}`", spread(1e6 * own), "" if peer is None else spread(1e6 * peer)])
+    performance("steps", ["method", "mpiopf, µs", "mealpy, µs"], rows)
+
+
+def main():
+    whole_runs()
+    time_to_gap()
+    steps()
