@@ -27,7 +27,8 @@ def machine():
     model = re.search(r"model name\s*: (.*)", cpu)
     vectors = "AVX-512" if "avx512f" in cpu else "AVX2" if "avx2" in cpu else platform.machine()
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
-    return f"{model[1] if model else platform.machine()} ({vectors}), {os.cpu_count()} cores. Python {platform.python_version()}, {versions}."
+    hardware = f"{model[1] if model else platform.machine()} ({vectors}), {os.cpu_count()} cores"
+    return f"{hardware}. Python {platform.python_version()}, {versions}."
 
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -79,7 +79,7 @@ def scatter_times():
 
 
 def dispatch_seconds():
-    """On two ranks: the round trip of asking for one run, with a dispatcher that does nothing else."""
+    """On two ranks: the round trip of asking an otherwise idle dispatcher for one run."""
     world, stop = connect(), StopRequest()
     if world.rank:
         line = RemoteLine(world, stop)

@@ -68,7 +68,8 @@ def lightsim2grid(p, X):
     nodes, power = p.scenario.network.bus, dispatches(p, X)
     case = plain_case(p)
     case["gen"][:, 1] = dispatches(p, p.base_point[None])[0]
-    grid = init_from_matpower(case)
+    with warnings.catch_warnings(action="ignore"):
+        grid = init_from_matpower(case)
     start = np.ones(grid.total_bus(), dtype=complex)
     start[nodes] = p.start
 

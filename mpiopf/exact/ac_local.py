@@ -10,7 +10,7 @@ from scipy import sparse
 from mpiopf.arrays import Array, floats
 from mpiopf.exact.extensive import Extensive
 from mpiopf.exact.ipopt import ipopt
-from mpiopf.problems.ac_layout import layout_of, variable_costs
+from mpiopf.problems.ac_layout import variable_costs, wiring_of
 from mpiopf.problems.ac_opf import AcScenario
 
 Symbol = Any
@@ -164,7 +164,7 @@ class _Model:
 
     def _cost(self, values: Symbol) -> Symbol:
         """The kernel's own cost terms, on the same rows."""
-        wiring, terms = layout_of(self.scenario).wiring, variable_costs(self.scenario)
+        wiring, terms = wiring_of(self.scenario), variable_costs(self.scenario)
         for row, (anchor, bus_anchor, up, down) in zip(
             wiring.priced_q.tolist(), wiring.q_shares, strict=True
         ):

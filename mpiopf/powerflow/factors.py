@@ -11,6 +11,8 @@ from mpiopf.arrays import Array, indices
 from mpiopf.jit import helper
 from mpiopf.powerflow.lanes import load, store
 
+_TOLERABLE_ERROR = 0.03  # of a step, at worst
+
 
 class Factors(NamedTuple):
     """Both triangular sweeps as steps x[target] ← own · x[target] − Σ value · x[source].
@@ -68,3 +70,12 @@ def substitute(factors: Factors, x: Array) -> None:
         for term in range(factors.term_start[step], factors.term_start[step + 1]):
             total -= factors.value[term] * load(x, factors.source[term])
         store(x, row, total)
+
+
+def precision_for(matrix: sparse.csc_array) -> type:
+    """Single, unless rounding the matrix to it would spoil the steps (by Skeel's condition)."""
+    try:
+        amplification = np.abs(splu(matrix).solve(abs(matrix).sum(axis=1))).max(initial=0)
+    except RuntimeError:
+        return np.float64
+    return np.float32 if amplification * np.finfo(np.float32).eps < _TOLERABLE_ERROR else np.float64

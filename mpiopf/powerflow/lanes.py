@@ -96,13 +96,13 @@ def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(rows, [context.cast(builder, values[1], row, types.intp)])
 
 
-def _llvm(name: str) -> Any:
+def _llvm(name: str, lanes: _LanesType) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(vector.type, [vector.type])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, [vector])
+        symbol = f"llvm.{name}.v{WIDTH}f{lanes.element.bitwidth}"
+        kind = ir.FunctionType(lanes.vector, [lanes.vector])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [vector])
 
-    return _DOUBLE(_DOUBLE), _lanewise(emit)
+    return lanes(lanes), _lanewise(emit)
 
 
 def _choose(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -128,28 +128,30 @@ def broadcast(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
-def single(_: Any, a: Any) -> Any:
-    return _SINGLE(_DOUBLE), _lanewise(lambda builder, a: builder.fptrunc(a, _SINGLE.vector))
+def rounded_for(_: Any, array: Any, a: Any) -> Any:
+    """Double-precision lanes in the precision of the array."""
+    lanes = _LanesType(array.dtype)
+    return lanes(array, _DOUBLE), lambda *code: code[1].fptrunc(code[3][1], lanes.vector)
 
 
 @intrinsic
 def double(_: Any, a: Any) -> Any:
-    return _DOUBLE(_SINGLE), _lanewise(lambda builder, a: builder.fpext(a, _DOUBLE.vector))
+    return _DOUBLE(a), _lanewise(lambda builder, a: builder.fpext(a, _DOUBLE.vector))
 
 
 @intrinsic
 def sqrt(_: Any, a: Any) -> Any:
-    return _llvm("sqrt")
+    return _llvm("sqrt", a)
 
 
 @intrinsic
 def absolute(_: Any, a: Any) -> Any:
-    return _llvm("fabs")
+    return _llvm("fabs", a)
 
 
 @intrinsic
 def nearest_integer(_: Any, a: Any) -> Any:
-    return _llvm("rint")
+    return _llvm("rint", a)
 
 
 @intrinsic

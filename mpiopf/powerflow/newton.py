@@ -2,7 +2,12 @@
 
 A node's unknowns are (Δθ, ΔV/V) and its equations (P, Q), so the Jacobian has one 2×2 block per
 entry of Ybus. A PV node's second equation is ΔV/V = 0.
+
+Steps are found in single precision where the network allows it. Voltages and mismatches, which
+decide the result, are always in double precision.
 """
+
+from typing import Any
 
 from mpiopf.arrays import Array
 from mpiopf.jit import helper
@@ -11,10 +16,13 @@ from mpiopf.powerflow.lanes import (
     absolute,
     any_positive,
     broadcast,
+    double,
     if_less,
     load,
     maximum,
     minimum,
+    rounded_for,
+    store,
 )
 from mpiopf.powerflow.pattern import Pattern
 from mpiopf.powerflow.state import (
@@ -26,7 +34,6 @@ from mpiopf.powerflow.state import (
     advance,
     compute_power,
     load_complex,
-    power_term,
     store_complex,
 )
 
@@ -34,7 +41,6 @@ Block = tuple[Lanes, Lanes, Lanes, Lanes]  # row by row
 
 _ITERATIONS = 15
 _SETBACKS = 2  # iterations that fail to shrink the mismatch before a lane is given up
-_SMALLEST_PIVOT = 1e-16  # determinant over stiffness²
 
 
 @helper
@@ -56,36 +62,48 @@ def _add_block(blocks: Array, slot: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes)
 
 
 @helper
-def _assemble(y: Admittance, state: State, pattern: Pattern, blocks: Array) -> None:
+def _power_term(voltage: Array, i: int, k: int, g: Any, b: Any) -> tuple[Lanes, Lanes]:
+    """T = V_i conj(Y_ik V_k), the share of entry (i, k) in the power of node i."""
+    e, f = load_complex(voltage, k)
+    real, imaginary = g * e - b * f, g * f + b * e
+    e, f = load_complex(voltage, i)
+    return e * real + f * imaginary, f * real - e * imaginary
+
+
+@helper
+def _assemble(y: Admittance, state: State, pattern: Pattern, blocks: Array, voltage: Array) -> None:
     """∂S_i/∂θ_k = −jT and ∂S_i/∂ln V_k = T; the diagonal also gains jS and S."""
-    zero = broadcast(0.0)
+    zero = rounded_for(blocks, broadcast(0.0))
+    for row in range(len(state.voltage)):
+        store(voltage, row, rounded_for(blocks, load(state.voltage, row)))
     for slot in pattern.fill_slot:
         _store_block(blocks, slot, zero, zero, zero, zero)
     for i in range(y.free_count):
-        has_q = 1.0 if i < y.pq_count else 0.0
+        has_q = zero + (1.0 if i < y.pq_count else 0.0)
         for entry in range(y.row_start[i], y.row_start[i + 1]):
-            g, b = broadcast(y.g[entry]), broadcast(y.b[entry])
-            p, q = power_term(state.voltage, i, y.column[entry], g, b)
+            p, q = _power_term(voltage, i, y.column[entry], pattern.g[entry], pattern.b[entry])
             _store_block(blocks, pattern.entry_slot[entry], q, p, -has_q * p, has_q * q)
-        p, q = load_complex(state.power, i)
-        _add_block(blocks, i, -q, p, has_q * p, has_q * q + (1 - has_q) * pattern.stiffness[i])
         for entry in range(y.lane_row_start[i], y.lane_row_start[i + 1]):
             g, b = load_complex(state.lane_admittance, entry)
-            p, q = power_term(state.voltage, i, y.lane_column[entry], g, b)
+            g, b = rounded_for(blocks, g), rounded_for(blocks, b)
+            p, q = _power_term(voltage, i, y.lane_column[entry], g, b)
             _add_block(blocks, pattern.lane_entry_slot[entry], q, p, -has_q * p, has_q * q)
+        p, q = load_complex(state.power, i)
+        p, q = rounded_for(blocks, p), rounded_for(blocks, q)
+        _add_block(blocks, i, -q, p, has_q * p, has_q * q + (1 - has_q) * pattern.stiffness[i])
 
 
 @helper
 def _eliminate(pattern: Pattern, blocks: Array, x: Array) -> Lanes:
-    """Factorise, with the forward substitution fused in. Returns the smallest relative pivot."""
+    """Factorise, with the forward substitution fused in. Negative where a pivot was zero."""
     free = len(pattern.pivot)
-    smallest = broadcast(1.0)
+    smallest = rounded_for(blocks, broadcast(1.0))
     update = 0
     for k in range(free):
         pivot, first, last = pattern.pivot[k], pattern.edge_start[k], pattern.edge_start[k + 1]
         a, b, c, d = _load_block(blocks, pivot)
         determinant = a * d - b * c
-        smallest = minimum(absolute(determinant) * pattern.stiffness[pivot] ** -2, smallest)
+        smallest = minimum(absolute(determinant) - pattern.zero_pivot[pivot], smallest)
         scale = 1.0 / determinant
         a, b, c, d = d * scale, -b * scale, -c * scale, a * scale
         p, q = load_complex(x, pivot)
@@ -107,7 +125,7 @@ def _eliminate(pattern: Pattern, blocks: Array, x: Array) -> Lanes:
                 e, f = e - a * r - b * t, f - a * s - b * u
                 _store_block(blocks, slot, e, f, g - c * r - d * t, h - c * s - d * u)
                 update += 1
-    return smallest
+    return double(smallest)
 
 
 @helper
@@ -133,7 +151,7 @@ def _mismatch(y: Admittance, state: State, x: Array) -> Lanes:
         p, q = load_complex(state.power, i)
         scheduled_p, scheduled_q = load_complex(state.scheduled, i)
         dp, dq = scheduled_p - p, (scheduled_q - q) * (1.0 if i < y.pq_count else 0.0)
-        store_complex(x, i, dp, dq)
+        store_complex(x, i, rounded_for(x, dp), rounded_for(x, dq))
         error = maximum(error, maximum(absolute(dp), absolute(dq)))
         poison += (dp + dq) * 0.0
     return error + poison
@@ -141,23 +159,34 @@ def _mismatch(y: Admittance, state: State, x: Array) -> Lanes:
 
 @helper
 def solve_newton(
-    y: Admittance, state: State, pattern: Pattern, blocks: Array, x: Array, tolerance: float
+    y: Admittance,
+    state: State,
+    pattern: Pattern,
+    blocks: Array,
+    work: Array,
+    tolerance: float,
+    active: Lanes,
 ) -> Lanes:
-    """Solve from the state's voltages. Returns SOLVED, UNSOLVED or ZERO_PIVOT per lane."""
-    active, outcome = broadcast(1.0), broadcast(UNSOLVED)
+    """Solve the lanes where `active` is 1. Returns SOLVED, UNSOLVED or ZERO_PIVOT per lane.
+
+    `work` has four rows per node.
+    """
+    voltage, x = work[: len(state.voltage)], work[len(state.voltage) :]
+    outcome = if_less(0.0, active, UNSOLVED, SOLVED)
     previous, setbacks = broadcast(1e100), broadcast(0.0)
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         compute_power(y, state, 0)
         error = _mismatch(y, state, x)
         outcome = if_less(error, tolerance, SOLVED, outcome)
         setbacks += if_less(error, previous, 0.0, 1.0)
-        active = if_less(setbacks, _SETBACKS, active * outcome, 0.0)
+        active = if_less(error, tolerance, 0.0, if_less(setbacks, _SETBACKS, active, 0.0))
         if not any_positive(active):
             break
         previous = error
-        _assemble(y, state, pattern, blocks)
-        broken = if_less(_eliminate(pattern, blocks, x), _SMALLEST_PIVOT, active, 0.0)
-        outcome = if_less(0.0, broken, ZERO_PIVOT, outcome)
-        active -= broken
+        _assemble(y, state, pattern, blocks, voltage)
+        smallest = _eliminate(pattern, blocks, x)
+        if iteration == 0:  # later, a vanishing pivot means collapsing voltages, not a bad order
+            outcome = if_less(smallest * active, 0.0, ZERO_PIVOT, outcome)
+            active = if_less(smallest, 0.0, 0.0, active)
         _back_substitute(pattern, blocks, x, state, active)
     return outcome

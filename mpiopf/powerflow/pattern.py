@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpiopf.arrays import Array, floats, indices
+from mpiopf.arrays import Array, indices
 from mpiopf.powerflow.model import Network
 from mpiopf.powerflow.state import Admittance
 
@@ -25,10 +25,13 @@ class Pattern(NamedTuple):
     entry_slot: Array  # of each common entry of Ybus
     lane_entry_slot: Array
     fill_slot: Array  # those that no common entry has
-    stiffness: Array  # Σ |Y_ik| per node: the scale by which a pivot counts as zero
+    g: Array  # the common entries, in the precision of the blocks
+    b: Array
+    stiffness: Array  # Σ |Y_ik| per node
+    zero_pivot: Array  # the determinant below which rounding may be all there is
 
 
-def analyse(network: Network, y: Admittance) -> Pattern:
+def analyse(network: Network, y: Admittance, precision: type) -> Pattern:
     free = network.free_count
     adjacent: list[set[int]] = [set() for _ in range(free)]
     for i, k in zip(network.start.tolist(), network.end.tolist(), strict=True):
@@ -55,6 +58,7 @@ def analyse(network: Network, y: Admittance) -> Pattern:
 
     entry_slot = slots(y.row_start, y.column)
     strength = np.abs(network.series)
+    stiffness = network.at_nodes(network.start, strength) + network.at_nodes(network.end, strength)
     return Pattern(
         slot_count=len(slot) + 1,
         pivot=indices(order),
@@ -64,7 +68,8 @@ def analyse(network: Network, y: Admittance) -> Pattern:
         entry_slot=entry_slot,
         lane_entry_slot=slots(y.lane_row_start, y.lane_column),
         fill_slot=indices(np.setdiff1d(np.arange(len(slot)), entry_slot)),
-        stiffness=floats(
-            network.at_nodes(network.start, strength) + network.at_nodes(network.end, strength)
-        ),
+        g=y.g.astype(precision),
+        b=y.b.astype(precision),
+        stiffness=stiffness.astype(precision),
+        zero_pivot=((30 * np.finfo(precision).eps * stiffness) ** 2).astype(precision),
     )

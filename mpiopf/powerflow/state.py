@@ -6,11 +6,12 @@ import numpy as np
 
 from mpiopf.arrays import Array, floats, indices
 from mpiopf.jit import helper, inlined
-from mpiopf.powerflow.lanes import Lanes, broadcast, if_less, lane_array, load, store
+from mpiopf.powerflow.lanes import Lanes, broadcast, double, if_less, lane_array, load, store
 from mpiopf.powerflow.model import Network
 
 # How a lane's solve ended.
 SOLVED, UNSOLVED, ZERO_PIVOT = 0.0, 1.0, 2.0
+STALLED = 3.0  # unsolved, and not to be trusted as a start for another method
 
 
 class Admittance(NamedTuple):
@@ -68,15 +69,6 @@ def store_complex(array: Array, item: int, real: Lanes, imaginary: Lanes) -> Non
     store(array, 2 * item + 1, imaginary)
 
 
-@helper
-def power_term(voltage: Array, i: int, k: int, g: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    """T = V_i conj(Y_ik V_k), the share of entry (i, k) in the power of node i."""
-    e, f = load_complex(voltage, k)
-    real, imaginary = g * e - b * f, g * f + b * e
-    e, f = load_complex(voltage, i)
-    return e * real + f * imaginary, f * real - e * imaginary
-
-
 @inlined
 def node_power(y: Admittance, state: State, i: int) -> tuple[Lanes, Lanes]:
     """S_i = V_i conj(Σ Y_ik V_k)."""
@@ -109,8 +101,8 @@ def advance(voltage: Array, node: int, angle: Lanes, growth: Lanes, active: Lane
 
     The quotient has modulus 1 for any h, so a held magnitude stays held, with no trigonometry.
     """
-    h = angle * (0.5 + angle * angle * (1 / 24))
-    factor = (1.0 + growth) / (1.0 + h * h)
+    h = double(angle * (0.5 + angle * angle * (1 / 24)))
+    factor = (1.0 + double(growth)) / (1.0 + h * h)
     c, s = factor * (1.0 - h * h), factor * (h + h)
     e, f = load_complex(voltage, node)
     real, imaginary = e * c - f * s, e * s + f * c

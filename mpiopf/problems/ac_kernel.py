@@ -45,7 +45,6 @@ from mpiopf.problems.terms import (
 )
 
 _DIVERGED_FITNESS = 1e30  # above any penalty, the papers' weights of 1e16 included
-CHORD, NEWTON, GIVEN = range(3)  # where the voltages come from
 OUTCOME = 3  # the score's extra column
 
 
@@ -88,10 +87,10 @@ class Point(NamedTuple):
 
 class Work(NamedTuple):
     values: Array
-    x: Array
-    blocks: Array
+    start: Array
     results: Array
-    steps: Array  # of the chord iteration, in single precision
+    blocks: Array  # these two are in the precision of the steps
+    steps: Array
 
 
 @helper
@@ -271,6 +270,31 @@ def _score(
     store(work.results, OUTCOME, outcome)
 
 
+@helper
+def _solve(
+    y: Admittance,
+    pattern: Pattern,
+    state: State,
+    work: Work,
+    factors: Factors,
+    weight: Array,
+    tolerance: float,
+) -> Lanes:
+    """By the chord method as far as that pays, then by Newton's."""
+    for row in range(len(state.voltage)):
+        store(work.start, row, load(state.voltage, row))
+    outcome = solve_chord(y, state, factors, weight, work.steps, tolerance)
+    if any_positive(outcome - UNSOLVED):  # stalled lanes start again
+        for row in range(len(state.voltage)):
+            kept = if_less(UNSOLVED, outcome, load(work.start, row), load(state.voltage, row))
+            store(state.voltage, row, kept)
+    if any_positive(outcome):
+        left = if_less(SOLVED, outcome, 1.0, 0.0)
+        outcome = solve_newton(y, state, pattern, work.blocks, work.steps, tolerance, left)
+    compute_power(y, state, y.pq_count)
+    return outcome
+
+
 @kernel
 def evaluate(
     y: Admittance,
@@ -282,38 +306,22 @@ def evaluate(
     point: Point,
     factors: Factors,
     tolerance: float,
-    method: int,
     given: Array,
     candidates: Array,
-    rows: Array,
     scores: Array,
-) -> int:
-    """Score the candidates listed in `rows`, starting with `method`.
+) -> bool:
+    """Score the candidates, starting from the `given` voltages if there are any.
 
-    Those that CHORD gives up are regrouped and solved from the start by NEWTON. Returns the
-    number that met a zero pivot, which are left at the front of `rows`.
+    A fourth column of `scores` takes how each solve ended. Returns whether any met a zero pivot.
     """
-    count = len(rows)
-    while True:
-        pending, left = rows[:count], 0
-        for first in range(0, count, WIDTH):
-            gather(candidates, pending, first, work.values)
-            _apply_controls(wiring, point, state, work.values)
-            if method == CHORD:
-                outcome = solve_chord(y, state, factors, point.weight, work.steps, tolerance)
-            elif method == NEWTON:
-                outcome = solve_newton(y, state, pattern, work.blocks, work.x, tolerance)
-            else:
-                for row in range(len(given)):
-                    store(state.voltage, row, broadcast(given[row]))
-                compute_power(y, state, 0)
-                outcome = broadcast(SOLVED)
-            _score(y, wiring, limits, point, state, work, outcome)
-            scatter(work.results, pending, first, scores)
-            for lane in range(min(WIDTH, count - first)):
-                if work.results[OUTCOME, lane] > (SOLVED if method == CHORD else UNSOLVED):
-                    rows[left] = rows[first + lane]
-                    left += 1
-        if method != CHORD or not left:
-            return left
-        method, count = NEWTON, left
+    has_zero_pivot = False
+    for first in range(0, len(candidates), WIDTH):
+        gather(candidates, first, work.values)
+        _apply_controls(wiring, point, state, work.values)
+        for row in range(len(given)):
+            store(state.voltage, row, broadcast(given[row]))
+        outcome = _solve(y, pattern, state, work, factors, point.weight, tolerance)
+        _score(y, wiring, limits, point, state, work, outcome)
+        scatter(work.results, first, scores)
+        has_zero_pivot |= any_positive(outcome - UNSOLVED)
+    return has_zero_pivot

@@ -63,7 +63,7 @@ def _priced_q(scenario: "AcScenario") -> Array:
     return np.flatnonzero(scenario.shares.regulating & (scenario.case.q_costs is not None))
 
 
-def _wiring(scenario: "AcScenario") -> Wiring:
+def wiring_of(scenario: "AcScenario") -> Wiring:
     controls, network, shares = scenario.controls, scenario.network, scenario.shares
     stepped = np.flatnonzero(controls.step)
     voltages, buses = controls.of("v")
@@ -114,21 +114,21 @@ def _limits(scenario: "AcScenario") -> Limits:
 
 
 @lru_cache(maxsize=4)
-def layout_of(scenario: "AcScenario") -> Layout:
+def layout_of(scenario: "AcScenario", precision: type) -> Layout:
     network = scenario.network
     _, _, rows, columns, _ = _lane_entries(scenario)
     tapped = np.isin(network.branch, scenario.controls.of("tap")[1])
     # An infinite ratio leaves only the to end's own admittance in the common part.
     ratio = np.where(tapped, np.inf, network.ratio)
     y = lane_admittance(network, ratio, scenario.fixed_shunt, rows, columns)
-    pattern, wiring = analyse(network, y), _wiring(scenario)
+    pattern, wiring = analyse(network, y, precision), wiring_of(scenario)
     value_rows = _first_q_row(scenario) + network.size - network.pq_count + len(wiring.priced_q)
     work = Work(
         values=lane_array(value_rows),
-        x=lane_array(2 * network.free_count),
-        blocks=lane_array(4 * pattern.slot_count),
+        start=lane_array(2 * network.size),
+        blocks=lane_array(4 * pattern.slot_count, precision),
         results=lane_array(4),
-        steps=lane_array(3 * (network.free_count + network.pq_count), np.float32),
+        steps=lane_array(6 * network.size, precision),
     )
     return Layout(y, pattern, wiring, _limits(scenario), new_state(y), work)
 

@@ -1,5 +1,7 @@
 """AC optimal power flow: controls set generators, taps and shunts; a power flow does the rest."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,12 @@ from scipy import sparse
 from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError, listing, located
 from mpiopf.powerflow import pivoting
-from mpiopf.powerflow.factors import factorise
-from mpiopf.powerflow.state import SOLVED
+from mpiopf.powerflow.factors import factorise, precision_for
+from mpiopf.powerflow.state import SOLVED, ZERO_PIVOT
 from mpiopf.problems import ac_kernel
 from mpiopf.problems.ac_base import choose_base_point
 from mpiopf.problems.ac_controls import shunt_controls, tap_controls, voltage_controls
+from mpiopf.problems.ac_kernel import OUTCOME
 from mpiopf.problems.ac_layout import layout_of, point_of
 from mpiopf.problems.ac_settings import AcSettings
 from mpiopf.problems.ac_solution import ac_solution
@@ -139,15 +142,15 @@ class AcProblem(Problem):
         base = choose_base_point(self, usual)
         self.base_point, self.start = base.x, base.voltage
         matrix = pivoting.jacobian(scenario.network, self.admittance(base.x), self.start)
-        factors = factorise(matrix, np.float32)
-        self._method = ac_kernel.CHORD if factors else ac_kernel.NEWTON
-        self._layout = layout_of(scenario)
-        self._arguments: Any = (
-            *self._layout,
-            point_of(self, self.start, base.loss),
-            factors or factorise(sparse.eye_array(matrix.shape[0], format="csc"), np.float32),
-            scenario.settings.tolerance,
-        )
+        precision = precision_for(matrix)
+        # With a singular Jacobian the chord method gets nowhere, and Newton's takes over.
+        identity = sparse.eye_array(matrix.shape[0], format="csc")
+        factors = factorise(matrix, precision) or factorise(identity, precision)
+        assert factors
+        self._layout = layout_of(scenario, precision)
+        point = point_of(self, self.start, base.loss)
+        self._arguments = *self._layout, point, factors, scenario.settings.tolerance
+        self._evaluate: Callable[..., bool] = partial(ac_kernel.evaluate, *self._arguments)
 
     def _fixed_power(self) -> Array:
         """What each node injects, per unit, without the controls and the regulating units."""
@@ -189,27 +192,28 @@ class AcProblem(Problem):
         switched = network.at_nodes(network.node[buses], 1j * x[columns] / scenario.case.base_mva)
         return network.admittance(self.ratio(x), scenario.fixed_shunt + switched)
 
-    def _score(self, candidates: Array, scores: Array) -> Array:
-        rows = np.arange(len(candidates))
-        arguments, evaluate = self._arguments, ac_kernel.evaluate
-        stuck = evaluate(*arguments, self._method, _NO_VOLTAGES, candidates, rows, scores)
-        for row in rows[:stuck] if stuck else ():
-            x = self.on_steps(candidates[row])
+    def _with_pivoting(self, x: Array) -> Array:
+        """One candidate's score and outcome, by the pivoting solver if the kernel cannot cope."""
+        candidates, scores = floats([x]), np.empty((1, 4))
+        if self._evaluate(_NO_VOLTAGES, candidates, scores):
+            x, scenario = self.on_steps(x), self.scenario
             system = self.admittance(x), self.scheduled(x), self.at_set_points(self.start, x)
-            voltage = pivoting.solve(
-                self.scenario.network, *system, self.scenario.settings.tolerance
-            )
+            # Twice as exact, so that the kernel finds it solved.
+            voltage = pivoting.solve(scenario.network, *system, scenario.settings.tolerance / 2)
             if voltage is not None:
-                given = voltage.view(float)
-                evaluate(*arguments, ac_kernel.GIVEN, given, candidates, np.array([row]), scores)
-        return scores
+                self._evaluate(voltage.view(float), candidates, scores)
+        return scores[0]
 
     def score(self, candidates: Array) -> Array:
-        return self._score(candidates, np.empty((len(candidates), 3)))
+        scores = np.empty((len(candidates), 4))
+        if self._evaluate(_NO_VOLTAGES, candidates, scores):
+            for row in np.flatnonzero(scores[:, OUTCOME] == ZERO_PIVOT):
+                scores[row] = self._with_pivoting(candidates[row])
+        return scores[:, :OUTCOME].copy()
 
     def voltages(self, x: Array) -> Array | None:
         """The complex voltage of each node; None if the power flow diverges."""
-        if self._score(floats([x]), np.empty((1, 4)))[0, ac_kernel.OUTCOME] != SOLVED:
+        if self._with_pivoting(x)[OUTCOME] != SOLVED:
             return None
         return floats(self._layout.state.voltage[:, 0]).view(complex)
 

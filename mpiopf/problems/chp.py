@@ -160,7 +160,7 @@ class ChpProblem(Problem):
 
     def score(self, candidates: Array) -> Array:
         scores = np.empty((len(candidates), 3))
-        chp_kernel.evaluate(*self._arguments, candidates, np.arange(len(candidates)), scores)
+        chp_kernel.evaluate(*self._arguments, candidates, scores)
         return scores
 
     def outputs(self, x: Array) -> tuple[Array, Array]:

@@ -129,7 +129,6 @@ def evaluate(
     repair: bool,
     weights: Array,
     candidates: Array,
-    rows: Array,
     scores: Array,
 ) -> None:
     """`weights` has the penalty's two coefficients for the regions, then for the balances."""
@@ -137,8 +136,8 @@ def evaluate(
     for row in range(count):
         store(work.floor, row, broadcast(fleet.lower[row]))
         store(work.ceiling, row, broadcast(fleet.upper[row]))
-    for first in range(0, len(rows), WIDTH):
-        gather(candidates, rows, first, values)
+    for first in range(0, len(candidates), WIDTH):
+        gather(candidates, first, values)
         heat_gap = _balance(work, fleet.power_count, count, heat_demand, fleet.losses[:0])
         for unit in range(len(fleet.cogeneration) if repair else 0):
             low, high = _slice(fleet, unit, values)
@@ -162,4 +161,4 @@ def evaluate(
             penalty += excess * (weights[0] + weights[1] * excess)
         cost = _cost(fleet, values)
         store_score(work.results, cost, violation, cost + penalty)
-        scatter(work.results, rows, first, scores)
+        scatter(work.results, first, scores)

@@ -68,13 +68,12 @@ def _evaluate(
     limits: Box,
     cost_weight: float,
     candidates: Array,
-    rows: Array,
     scores: Array,
 ) -> None:
     values, power = work.values, work.power
     first_slack, slack_count = candidates.shape[1], len(model.reference_angle)
-    for first in range(0, len(rows), WIDTH):
-        gather(candidates, rows, first, values)
+    for first in range(0, len(candidates), WIDTH):
+        gather(candidates, first, values)
         for node in range(len(power)):
             store(power, node, broadcast(given.fixed[node]))
         for j in range(len(given.unit_node)):
@@ -92,7 +91,7 @@ def _evaluate(
         objective = cost_weight * total_cost(costs, values)
         violation, penalty = box_excess(limits, values)
         store_score(work.results, objective, violation, objective + penalty)
-        scatter(work.results, rows, first, scores)
+        scatter(work.results, first, scores)
 
 
 class DcScenario(GridScenario):
@@ -215,9 +214,9 @@ class DcProblem(Problem):
         return box((*groups[name], penalty.coefficients(name, weight)) for name in enforced)
 
     def score(self, candidates: Array) -> Array:
-        scores, rows = np.empty((len(candidates), 3)), np.arange(len(candidates))
+        scores = np.empty((len(candidates), 3))
         problem = self.injections, self.costs, self.limits, self.scenario.settings.objective.cost
-        _evaluate(self.scenario.model, self._work, *problem, candidates, rows, scores)
+        _evaluate(self.scenario.model, self._work, *problem, candidates, scores)
         return scores
 
     def sites(self, x: Array) -> list[int]:

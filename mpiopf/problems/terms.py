@@ -72,19 +72,19 @@ def box(
 
 
 @helper
-def gather(candidates: Array, rows: Array, first: int, values: Array) -> None:
-    """Put candidates rows[first:first + 8] into the lanes; spare lanes repeat the last one."""
+def gather(candidates: Array, first: int, values: Array) -> None:
+    """Put eight candidates into the lanes; spare lanes repeat the last one."""
     for lane in range(WIDTH):
-        row = rows[min(first + lane, len(rows) - 1)]
+        row = min(first + lane, len(candidates) - 1)
         for j in range(candidates.shape[1]):
             values[j, lane] = candidates[row, j]
 
 
 @helper
-def scatter(results: Array, rows: Array, first: int, scores: Array) -> None:
-    for lane in range(min(WIDTH, len(rows) - first)):
+def scatter(results: Array, first: int, scores: Array) -> None:
+    for lane in range(min(WIDTH, len(scores) - first)):
         for column in range(scores.shape[1]):
-            scores[rows[first + lane], column] = results[column, lane]
+            scores[first + lane, column] = results[column, lane]
 
 
 @helper

@@ -6,7 +6,6 @@ import pytest
 
 from mpiopf.inputs.files import DATA, bundled
 from mpiopf.powerflow import pivoting
-from mpiopf.problems import ac_kernel
 from mpiopf.problems.base import DIVERGED
 from tests.support import (
     DIAB,
@@ -24,11 +23,18 @@ from tests.support import (
 TABLES = Path(__file__).parent.parent / "data"
 
 
-@pytest.mark.parametrize("method", [ac_kernel.CHORD, ac_kernel.NEWTON])
+def spoil_the_chord(p):
+    """With zero factors its first step gains nothing, so it hands every lane on."""
+    factors = p._arguments[7]
+    factors.own[:] = factors.value[:] = 0
+
+
+@pytest.mark.parametrize("method", ["as usual", "by Newton alone"])
 @pytest.mark.parametrize("name", bundled("cases"))
 def test_random_candidates_of_every_bundled_case(name, method):
     p = problem(case=name, tolerance=1e-11)
-    p._method = method
+    if method == "by Newton alone":
+        spoil_the_chord(p)
     # Uniform candidates of case300 have no solution: its slack cannot take thousands of MW.
     X = population(p, 9, reach=0.08 if name == "case300" else 1.0)
     result, compared = p.evaluate(X), 0
@@ -43,13 +49,14 @@ def test_random_candidates_of_every_bundled_case(name, method):
     assert compared >= 5
 
 
-@pytest.mark.parametrize("method", [ac_kernel.CHORD, ac_kernel.NEWTON])
+@pytest.mark.parametrize("method", ["as usual", "by Newton alone"])
 @pytest.mark.parametrize("model", ["injection", "susceptance"])
 def test_taps_and_shunts_per_lane(model, method):
     p = problem(
         **DIAB, shunts={"model": model}, objective={"loss": 1, "deviation": 10}, tolerance=1e-11
     )
-    p._method = method
+    if method == "by Newton alone":
+        spoil_the_chord(p)
     assert len(p.names) == 24
     X = population(p, 10)
     for x, objective, violation, _ in zip(X, *p.evaluate(X), strict=True):
@@ -114,12 +121,26 @@ def test_a_zero_pivot_falls_back_on_the_pivoting_solver(monkeypatch):
         "branch": np.array([[i, k, 0, x, 0, 0, 0, 0, 0, 0, 1, -360, 360] for i, k, x in links]),
     }
     p = problem(case=case, controls=["p"], objective="loss", tolerance=1e-11)
-    p._method, calls, solve = ac_kernel.NEWTON, [], pivoting.solve
+    spoil_the_chord(p)
+    calls, solve = [], pivoting.solve
     monkeypatch.setattr(pivoting, "solve", lambda *given: calls.append(1) or solve(*given))
     assert_same_flow(
         p.solution(np.array([30.0])).arrays, pypower(with_controls(case, p.names, [30]))
     )
     assert calls
+
+
+def test_an_ill_conditioned_network_gets_double_precision_steps():
+    case = plain_case("case57")
+    case["branch"][[10, 40], 2:4] = 0, 5e-7
+    case["bus"][:, 7:9] = 1, 0
+    p = problem(case=case, controls=["p"])
+    spoil_the_chord(p)
+    x = population(p, 1)[0]
+    assert p._layout.work.blocks.dtype == np.float64
+    assert_same_flow(
+        p.solution(x).arrays, pypower(with_controls(case, p.names, x), tolerance=1e-8), 1e-6
+    )
 
 
 def test_dc_flows():
