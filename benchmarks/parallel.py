@@ -24,6 +24,7 @@ from mpiopf.job.schema import Effort
 from mpiopf.problems.base import Problem
 from mpiopf.runner import records
 from mpiopf.runner.dispatch import Dispatcher, RemoteLine, Report
+from mpiopf.runner.leader import Pace
 from mpiopf.runner.progress import Progress
 from mpiopf.runner.search import Search
 from mpiopf.runner.stop import StopRequest
@@ -33,7 +34,7 @@ from mpiopf.store.checkpoints import write_checkpoint
 from mpiopf.store.grid import RunKey
 from mpiopf.store.segments import SegmentWriter
 
-_ONE_RUN = """evaluations = 2_000_000
+_ONE_RUN = """evaluations = 1_500_000
 [problem]
 case = "case300"
 [algorithms.hbo]
@@ -41,7 +42,7 @@ population = 96
 """
 _GENERATION_MICROSECONDS = (20, 40, 80, 160, 320, 1280)
 _REQUESTS = 20_000
-_INTERVAL = 5.0
+_RUN_SECONDS = 0.1  # about a run of day-118
 
 
 class _Busy(Problem):
@@ -128,22 +129,30 @@ def _speedup(job, rounds):
     ]
 
 
-def _projection(dispatch):
+def _projection(dispatch, save):
     rows = []
     for ranks in (64, 1024, 16_384):
-        # A busy leader reports four times a second, and asks for work once per run.
-        load = [ranks * dispatch * (4 + 1 / seconds) for seconds in (0.07, 10.0)]
-        shares = [
-            f"{share:.0%}" if share < 1 else f"saturated ({share:.1f} times)" for share in load
-        ]
-        rows.append([f"{ranks:,}", *shares, f"{max(_INTERVAL, ranks / 10):,.0f}"])
+        pace = Pace.of(ranks)
+        # A leader reports on a timer, and asks for work once per batch or per run.
+        requests = ranks * (1 / pace.report + 1 / max(pace.batch, _RUN_SECONDS))
+        shares = f"{requests * dispatch:.1%}", f"{save / pace.save:.2%}"
+        rows.append(
+            [
+                f"{ranks:,}",
+                figure(requests),
+                *shares,
+                f"{pace.save:,.0f}",
+                figure(ranks / _RUN_SECONDS),
+            ]
+        )
     header = [
-        "ranks",
-        "rank 0's time on dispatch, runs of 0.07 s",
-        "the same, runs of 10 s",
+        "requests/s",
+        "of rank 0's time",
+        "of a leader's time on saving",
         "checkpoint interval, s",
+        "runs/s",
     ]
-    performance("projection", header, rows)
+    performance("projection", ["ranks", *header], rows)
 
 
 def main():
@@ -168,8 +177,8 @@ def main():
         ["one request to the dispatcher, there and back", f"{figure(1e6 * dispatch)} µs"],
         [
             "one segment and checkpoint",
-            f"{figure(1e3 * save)} ms, or {save / _INTERVAL:.2%} of the default interval",
+            f"{figure(1e3 * save)} ms, or {save / Pace.of(1).save:.2%} of the default interval",
         ],
     ]
     performance("messages", ["operation", "cost"], rows)
-    _projection(dispatch)
+    _projection(dispatch, save)

@@ -114,14 +114,16 @@ def time_to_gap():
         )
 
     our_budget = next(n for n in _LADDER if ours(SHAHEEN, n, _REPEATS).median() <= target)
-    their_budget = next((n for n in _LADDER if mealpy_median(n) <= target), None)
+    their_budget = next((n for n in _LADDER[::2] if mealpy_median(n) <= target), None)
     our_time = (
         interleaved({"": partial(ours, SHAHEEN, our_budget, _REPEATS)}, rounds=5)[""] / _REPEATS
     )
     rows = [["mpiopf", f"{our_budget:,}", spread(our_time), "1"]]
     for name, objective in _users_objectives(p).items():
         budget, over = their_budget or _LADDER[-1], "" if their_budget else "over "
-        seconds = budget * _seconds_each(partial(theirs, "hbo", objective, p.lower, p.upper, 8))
+        seconds = budget * _seconds_each(
+            partial(theirs, "hbo", objective, p.lower, p.upper, 25, size=10)
+        )
         rows.append(
             [
                 name,
@@ -172,8 +174,8 @@ def whole_runs():
         for name, X in populations(p).items()
         for peer, solve in fast_peers(p, X).items()
     }
-    times = interleaved({"ours": partial(ours, SHAHEEN, 40_000), **works}, rounds=7)
-    each = times.pop("ours") / 40_000
+    times = interleaved({"ours": partial(ours, SHAHEEN, 40_000, _REPEATS), **works}, rounds=7)
+    each = times.pop("ours") / 40_000 / _REPEATS
     rows = []
     for population in ("first", "late"):
         peer = min(

@@ -4,6 +4,7 @@ import hashlib
 import platform
 from collections import Counter
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,7 @@ _RECORDED_PACKAGES = (
 )
 
 
+@cache
 def _versions() -> dict[str, str]:
     versions = {"mpiopf": mpiopf.__version__, "python": platform.python_version()}
     for package in _RECORDED_PACKAGES:

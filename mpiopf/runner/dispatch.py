@@ -48,7 +48,7 @@ class Dispatcher:
         self._comm, self._stop, self._progress = world.comm, stop, progress
         self._searches, self._references = deque(searches), deque(references)
         self._teams, self._working = len(leaders), set(leaders) - {0}
-        self._has_told_to_stop = False
+        self._has_told_to_stop, self._answered = False, 0
         self.failures: list[str] = []
 
     def _take(self, report: Report, queues: tuple[deque[int], ...]) -> list[int]:
@@ -64,14 +64,15 @@ class Dispatcher:
     def send(self, report: Report) -> list[int]:
         # A reference solve does not poll, so rank 0 takes those last and the others first.
         tasks = self._take(report, (self._searches, self._references))
-        if report.is_last:
-            wait_until(self._all_have_left)
+        while report.is_last and self._working:
+            wait_until(self._has_answered)
         return tasks
 
-    def _all_have_left(self) -> bool:
+    def _has_answered(self) -> bool:
+        before = self._answered
         self.poll()
         self._progress.advance(0, 0, 0)
-        return not self._working
+        return self._answered > before
 
     def poll(self) -> None:
         if self._stop.is_due() and not self._has_told_to_stop:
@@ -80,6 +81,7 @@ class Dispatcher:
                 self._comm.send(self._stop.reason, leader, _TO_LEADER)
         while self._working and (message := self._comm.improbe(tag=_TO_DISPATCHER)):
             leader, report = message.recv()
+            self._answered += 1
             tasks = self._take(report, (self._references, self._searches))
             if report.is_last:
                 self._working.remove(leader)

@@ -12,7 +12,7 @@ from mpiopf.exact.extra import INSTALL, is_installed, needs_extra
 from mpiopf.job.job import Job, load_job
 from mpiopf.runner.dispatch import Dispatcher, RemoteLine
 from mpiopf.runner.folder import Folder, left_to_do
-from mpiopf.runner.leader import Leader
+from mpiopf.runner.leader import Leader, Pace
 from mpiopf.runner.plan import Options, Plan, reference_task
 from mpiopf.runner.progress import Progress, say
 from mpiopf.runner.stop import StopRequest
@@ -21,8 +21,6 @@ from mpiopf.runner.warmup import announcing_compiles, warm_up
 from mpiopf.runner.world import NO_MPI, World
 
 DONE, FAILED, STOPPED = 0, 1, 75
-_CHECKPOINT_SECONDS = 5.0
-_SAVES_PER_SECOND = 10  # by all leaders together, to spare a shared file system
 
 JobLike = str | Path | Mapping[str, Any]
 
@@ -107,19 +105,17 @@ def _work(
     plan: Plan, world: World, options: Options, stop: StopRequest, root: _Root | None
 ) -> None:
     team = Team(world, plan.team_size, stop)
-    interval = options.checkpoint_seconds or max(
-        _CHECKPOINT_SECONDS, len(team.leaders) / _SAVES_PER_SECOND
-    )
+    pace = Pace.of(len(team.leaders), options.checkpoint_seconds)
     if root:
         stop.limit_time(options.max_time)
         progress = Progress(len(root.searches) + len(root.references), quiet=options.quiet)
         tasks = root.searches.tolist(), map(reference_task, root.references.tolist())
         dispatcher = Dispatcher(world, team.leaders, *tasks, stop, progress)
-        Leader(plan, team, dispatcher, stop, options.out, interval).work()
+        Leader(plan, team, dispatcher, stop, options.out, pace).work()
         progress.close()
         root.failures += dispatcher.failures
     elif team.is_leader:
-        Leader(plan, team, RemoteLine(world, stop), stop, options.out, interval).work()
+        Leader(plan, team, RemoteLine(world, stop), stop, options.out, pace).work()
     else:
         team.serve(plan.problem)
     team.disband()

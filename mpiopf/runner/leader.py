@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from mpiopf.errors import StorageError
 from mpiopf.exact.reference import Reference
@@ -22,17 +23,28 @@ from mpiopf.store.layout import Record
 from mpiopf.store.segments import SegmentWriter
 
 _POLL_SECONDS = 0.0005
-_REPORT_SECONDS = 0.25
-_BATCH_SECONDS = 0.05  # of work to ask for at once
 _MOST_BUFFERED_BYTES = 16_000_000
+
+
+class Pace(NamedTuple):
+    """In seconds. All stretch with the number of teams, to spare rank 0 and the file system."""
+
+    save: float
+    report: float
+    batch: float  # of work to ask for at once
+
+    @classmethod
+    def of(cls, teams: int, save: float | None = None) -> "Pace":
+        stretch = max(teams / 50, 1)
+        return cls(save or 5 * stretch, 0.25 * stretch, 0.05 * stretch)
 
 
 class Leader:
     def __init__(
-        self, plan: Plan, team: Team, line: Line, stop: StopRequest, folder: Path, interval: float
+        self, plan: Plan, team: Team, line: Line, stop: StopRequest, folder: Path, pace: Pace
     ) -> None:
         self._plan, self._team, self._line, self._stop = plan, team, line, stop
-        self._folder, self._interval = folder, interval
+        self._folder, self._pace = folder, pace
         self._labels = plan.job.labels
         self._writer = SegmentWriter(folder)
         self._buffer: list[Record] = []
@@ -43,7 +55,7 @@ class Leader:
         self._report = Report()
         self._counted = 0.0  # the share of the current task already reported
         now = time.monotonic()
-        self._next_poll, self._next_report, self._next_save = now, now, now + interval
+        self._next_poll, self._next_report, self._next_save = now, now, now + pace.save
 
     def work(self) -> None:
         try:
@@ -68,8 +80,8 @@ class Leader:
                 self._keep(self._run(task) if task >= 0 else self._solve_reference(~task))
                 self._report.finished += 1
                 self._report.work += 1 - self._counted
-            pace = len(tasks) / (time.monotonic() - started)
-            wanted = max(min(int(pace * _BATCH_SECONDS), 2 * wanted), 1)
+            rate = len(tasks) / (time.monotonic() - started)
+            wanted = max(min(int(rate * self._pace.batch), 2 * wanted), 1)
 
     def _send(self, wanted: int = 0) -> list[int]:
         report, self._report = self._report, Report()
@@ -87,7 +99,7 @@ class Leader:
             self._send()
             raise Stopped
         if now >= self._next_report:
-            self._next_report = now + _REPORT_SECONDS
+            self._next_report = now + self._pace.report
             if self._search:
                 share = self._search.used / self._search.budget
                 self._report.work += share - self._counted
@@ -115,7 +127,7 @@ class Leader:
         if self._search and (checkpoint := self._search.checkpoint()):
             write_checkpoint(self._folder, checkpoint)
             self._checkpointed.add(checkpoint.key)
-        self._next_save = time.monotonic() + self._interval
+        self._next_save = time.monotonic() + self._pace.save
 
     def _run(self, run: int) -> list[Record]:
         key = self._plan.grid.key(run)

@@ -132,15 +132,13 @@ def test_a_zero_pivot_falls_back_on_the_pivoting_solver(monkeypatch):
 
 def test_an_ill_conditioned_network_gets_double_precision_steps():
     case = plain_case("case57")
-    case["branch"][[10, 40], 2:4] = 0, 5e-7
-    case["bus"][:, 7:9] = 1, 0
+    case["branch"][4, 2:4] = 0, 5e-7
     p = problem(case=case, controls=["p"])
     spoil_the_chord(p)
     x = population(p, 1)[0]
+    arrays = p.solution(x).arrays
     assert p._layout.work.blocks.dtype == np.float64
-    assert_same_flow(
-        p.solution(x).arrays, pypower(with_controls(case, p.names, x), tolerance=1e-8), 1e-6
-    )
+    assert_same_flow(arrays, pypower(with_controls(case, p.names, x), tolerance=1e-8), 1e-6)
 
 
 def test_dc_flows():

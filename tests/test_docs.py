@@ -1,0 +1,66 @@
+"""The manual's commands and snippets run, and its links and reference tables are complete."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mpiopf.algorithms.registry import METHODS, method_class
+from mpiopf.inputs.schema import Settings
+from tests.support import BIN, MATPOWER, ROOT, write
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# A block is a file if the text before it ends with the file's name and a colon.
+BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+)
+def test_blocks_run(page):
+    shutil.copy(MATPOWER / "case9.m", "grid.m")
+    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
+    for name, language, text in BLOCK.findall(page.read_text()):
+        if name:
+            write(name, text)
+        else:
+            words = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]
+            result = subprocess.run([*words, text], env=environment, capture_output=True, text=True)
+            assert result.returncode == 0, text + result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_method_is_listed_with_its_defaults():
+    lines = (ROOT / "docs/algorithms.md").read_text().splitlines()
+    for name in METHODS:
+        row = next(line for line in lines if line.startswith(f"| `{name}`"))
+        for key, default in method_class(name).Parameters().model_dump().items():
+            shown = re.search(rf"`{key}` ?([\d.e-]*)", row)
+            assert not isinstance(default, int | float) or float(shown[1]) == default
+
+
+def test_every_key_is_documented():
+
+    def keys(model):
+        own = (
+            ()
+            if "algorithms" in model.__module__ or "custom" in model.__module__
+            else model.model_fields
+        )
+        return {*own, *(key for child in model.__subclasses__() for key in keys(child))}
+
+    code = " ".join(re.findall(r"`[^`\n]+`", "".join(Path(page).read_text() for page in PAGES)))
+    assert keys(Settings) - set(re.findall(r"\w+", code)) == set()

@@ -1,0 +1,23 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_day_study_runs_from_a_new_environment(source):
+    """Installs the last commit, without the `exact` extra."""
+    url = f"git+{ROOT.as_uri()}"
+    subprocess.run([sys.executable, "-m", "venv", "venv"], check=True)
+    if source == "wheel":
+        subprocess.run(["venv/bin/pip", "wheel", "-q", "--no-deps", url], check=True)
+        url = next(Path().glob("*.whl")).resolve().as_uri()
+    subprocess.run(["venv/bin/pip", "install", "-q", f"mpiopf[mpich] @ {url}"], check=True)
+    words = ["venv/bin/mpiexec", "-n", "2", "venv/bin/mpiopf", "run", "day-118", "--out", "r"]
+    result = subprocess.run(words, capture_output=True, text=True, check=True)
+    assert "hybrid" in result.stdout and "pip install casadi" in result.stderr
+    subprocess.run(["venv/bin/mpiopf", "report", "r"], check=True)
