@@ -14,6 +14,7 @@ from mpiopf.inputs.table import Row, Table, read_table
 from mpiopf.problems.base import Problem
 
 _UNIT = re.compile(r"[\s_,(\[]+(mwth|mw|mvar|kw|kvar|kv|p\.?u\.?|\$/hr?|\$)[)\]]?$", re.I)
+_VALUE = re.compile(r"[-+]?\d*[.,]\d+|-")
 _FIGURES = {
     "cost": "cost", "fuelcost": "cost", "totalcost": "cost", "mincost": "cost",
     "loss": "loss_mw", "losses": "loss_mw", "ploss": "loss_mw", "powerloss": "loss_mw",
@@ -81,14 +82,17 @@ def read_printed(path: Path, problem: Problem, outputs: list[str]) -> list[Print
     controls = problem.names
     known = _FIGURES | {_key(name): name for name in (*outputs, *controls)}
 
-    def is_known(cells: list[str]) -> bool:
-        return _key(next(filter(None, cells), "")) in known
+    def names_at(cells: list[str]) -> list[int]:
+        return [i for i, cell in enumerate(cells) if _key(cell) in known]
 
     def is_header(cells: list[str], following: list[str]) -> bool:
-        return is_known(following) and not is_known(cells)
+        is_data = any(_VALUE.fullmatch(cell) or _UNIT.fullmatch(f" {cell}") for cell in cells)
+        return bool(names_at(following)) and not names_at(cells) and not is_data
 
-    table = read_table(path, is_header, f"methods' names, above a row such as {controls[0]}")
-    names = next(i for i, cell in enumerate(table.rows[0].cells) if cell)
+    table = read_table(
+        path, is_header, f"methods' names, directly above a row such as {controls[0]}"
+    )
+    names = names_at(table.rows[0].cells)[0]
     rows: dict[str, Row] = {}
     for row in table.rows:
         name = _name_of(table, row, names, known)
@@ -100,8 +104,8 @@ def read_printed(path: Path, problem: Problem, outputs: list[str]) -> list[Print
             "or audit against a job without these controls"
         )
     printed = []
-    for column in range(names + 1, len(table.header)):
-        if any(row.cells[column] for row in table.rows):
+    for column in range(len(table.header)):
+        if column != names and table.has_numbers(column):
             values = {name: table.decimal(rows[name], column) for name in controls}
             claimed = {
                 n: r

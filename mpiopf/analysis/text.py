@@ -31,6 +31,8 @@ def shown(value: Any, digits: int = 9) -> str:
     if isinstance(value, float):
         if not math.isfinite(value):
             return "-" if math.isnan(value) else "infeasible"
+        if 10**digits <= abs(value) < 1e9:
+            return f"{value:.0f}"
         return f"{value:.{min(digits, 3) if abs(value) < 1e-4 else digits}g}"
     return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
 

@@ -12,6 +12,7 @@ from mpiopf.analysis.text import Table, shown
 from mpiopf.arrays import Array
 
 _MOST_TESTS = 5000
+_RESOLUTION = 1e-6  # per cent; below it lie the tolerances of the power flow and the solvers
 
 
 class Verdict:
@@ -88,6 +89,8 @@ class Verdict:
         relative = base.all() and np.median(np.abs(values - base) / np.abs(base)) < 10
         amount = np.median(100 * (values - base) / np.abs(base) if relative else values - base)
         where = f" (the median over {len(values):,} problems)" if len(values) > 1 else ""
+        if relative and abs(amount) < _RESOLUTION:
+            return f"less than {_RESOLUTION:g}%{where}"
         return shown(float(amount), 3) + ("%" if relative else "") + where
 
     def _margin(self) -> str:
@@ -169,11 +172,10 @@ class Verdict:
         if not np.isfinite(best).any():
             return "No method is feasible in the median.", []
         winner = self.labels[self.order[0]]
-        value = (
-            f"{shown(float(best[0]))} {self._c.unit(self._c.featured[0])}"
-            if len(best) == 1 and self._c.featured
-            else ""
-        )
+        value = ""
+        if len(best) == 1 and self._c.featured:
+            unit = self._c.unit(self._c.featured[0])
+            value = f"{shown(float(best[0]))} {unit}".removesuffix(" dimensionless")
         lost = [
             f"It is not feasible in {np.isinf(best).sum():,} of {len(best):,} problems."
         ] * bool(np.isinf(best).any())

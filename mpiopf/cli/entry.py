@@ -1,5 +1,6 @@
 """The `mpiopf` program: set the process up before anything slow is imported, then run a command."""
 
+import io
 import os
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -29,6 +30,8 @@ def main() -> None:
         stop.listen()  # an early SIGUSR1 would kill the process
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack users' letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     if launched_as()[0] == 0:
         _run_command(stop)
     elif is_run:

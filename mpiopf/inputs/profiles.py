@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,6 +22,7 @@ _CLOCK = re.compile(
     r"(?:^|[ T])(\d\d?):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$", re.I
 )
 _DATE = re.compile(r"(\d{1,4})[-./](\d\d?)[-./](\d{1,4})")
+_WITH_MONTH_NAMES = ("%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y", "%d %B %Y", "%B %d, %Y")
 _EXCEL_ZERO = date(1899, 12, 31)  # Excel stores 24:00 as the start of its first day
 
 
@@ -50,7 +52,7 @@ def _whole(table: Table, row: Row, column: int) -> int:
     value = table.number(row, column)
     if value % 1 or not 0 <= value < 1e6:
         raise InputError(
-            f"{table.place(row, column)}: {value:g} is no whole hour or day; correct it"
+            f"{table.place(row, column)}: {value:.10g} is no whole hour or day; correct it"
         )
     return int(value)
 
@@ -63,6 +65,9 @@ def _ordinal(year: int, month: int, day: int) -> int:
 
 
 def _date(text: str, day_first: bool) -> int:
+    for spelling in _WITH_MONTH_NAMES if re.search("[A-Za-z]{3}", text) else ():
+        with suppress(ValueError):
+            return datetime.strptime(text.strip(), spelling).toordinal()
     parts = _DATE.match(text)
     if not parts or text[parts.end() :].strip(" T0:"):
         raise InputError(f"{text!r} is neither a date nor a time; write it as 2024-01-29 13:00")

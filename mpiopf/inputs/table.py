@@ -61,6 +61,10 @@ class Table:
             raise InputError(f"{self.path}: {name!r} fits the columns {titles}; rename one")
         return found[0]
 
+    def has_numbers(self, column: int) -> bool:
+        """Else it is empty, or holds remarks."""
+        return any(re.match(r"[-+−]?[.,]?\d", row.cells[column]) for row in self.rows)
+
     def place(self, row: Row, column: int) -> str:
         return f"{self.path}, row {row.number}, column {self.header[column]!r}"
 

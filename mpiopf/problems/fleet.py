@@ -146,7 +146,7 @@ def _count(table: Table, row: Row) -> int:
 def _read_units(path: Path) -> tuple[Unit, ...]:
     table = read_table(path, names_any(["kind"]), "a column `kind`")
     for i, title in enumerate(table.header):
-        if column_key(title) not in _COLUMNS and any(row.cells[i] for row in table.rows):
+        if column_key(title) not in _COLUMNS and table.has_numbers(i):
             raise InputError(f"{path}: unknown column {title!r}; {suggestion(title, _COLUMNS)}")
     counts = [_count(table, row) for row in table.rows]
     with located(str(path)):

@@ -11,6 +11,7 @@ from mpiopf.errors import InputError
 from mpiopf.job.job import Job
 from mpiopf.job.siting import rank_sites
 from mpiopf.runner.plan import Options
+from mpiopf.runner.progress import warn
 from mpiopf.store import layout
 from mpiopf.store.changes import conflicts
 from mpiopf.store.checkpoints import all_checkpoints, checkpoint_path
@@ -54,6 +55,8 @@ def compatible_study(job: Job, options: Options) -> dict[str, Any]:
         old = read_study(out)
     except DamagedFile as damage:
         raise InputError(f"{damage}; restore it or move it away, or choose another --out") from None
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}; choose another --out") from None
     if old is None:
         if any((out / layout.SEGMENTS).glob("*.h5")):
             raise InputError(
@@ -97,7 +100,7 @@ class Folder:
     def _set_aside(self, damaged: list[DamagedFile]) -> None:
         for damage in damaged:
             target = set_aside(damage.path, self._out)
-            self._say(f"warning: {damage}; moved it to {target}. Its runs will be done again.")
+            warn(f"{damage}; moved it to {target}. Its runs will be done again.")
 
     def adopt(self) -> tuple[Stored, set[RunKey]]:
         """Record the job in the folder. Returns what is stored, and the runs that can resume."""

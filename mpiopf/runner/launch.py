@@ -63,7 +63,7 @@ class _Root:
         self.job = runnable_job(source, warn)
         if world.lacks_library:
             self.say(NO_MPI)
-        self.folder = Folder(self.job, options, say)
+        self.folder = Folder(self.job, options, self.say)
         self.failures: list[str] = []
 
     def plan(self) -> Plan | None:

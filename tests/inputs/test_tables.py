@@ -24,6 +24,7 @@ CLOCKS = {
     "iso": (["timestamp"], lambda i: [(START + timedelta(hours=i)).isoformat()]),
     "offset": (["when"], lambda i: [f"{START + timedelta(hours=i)}+01:00"]),
     "american": (["time"], lambda i: [f"{START + timedelta(hours=i):%m/%d/%Y %H:%M}"]),
+    "month names": (["time"], lambda i: [f"{START + timedelta(hours=i):%d-%b-%Y %H:%M}"]),
     "european": (["date", "hour"], lambda i: [f"{START + timedelta(hours=i):%d/%m/%Y}", i % 24]),
     "rts": (["Year", "Month", "Day", "Period"], lambda i: [2024, 2, 1 + i // 24, i % 24 + 1]),
     "none": ([], lambda i: []),

@@ -130,12 +130,9 @@ def targets(c: Comparison) -> Iterator[Drawing]:
             "0.00001%: to "
             "the optimum where it is known (absolute if it is 0), else to the best run."
         )
-        yield Drawing(
-            "targets",
-            "Targets reached",
-            caption,
-            _draw_lines(c, lines, "targets reached (%)", False),
-        )
+        figure = _draw_lines(c, lines, "targets reached (%)", False)
+        figure.axes[0].set_ylim(-3, 103)
+        yield Drawing("targets", "Targets reached", caption, figure)
 
 
 def boxes(c: Comparison) -> Iterator[Drawing]:

@@ -78,14 +78,10 @@ def dispatch(c: Comparison) -> Iterator[Drawing]:
             handles.append(axes.fill_between(hours, below, below + values, step="mid", **look))
         below = below + values
     demand = c.stored.runs["demand_mw"][np.searchsorted(c.stored.runs["run"], runs)]
-    handles += axes.plot(
-        hours,
-        demand,
-        color="black",
-        marker="_" if len(hours) == 1 else "",
-        markersize=90,
-        markeredgewidth=2,
-    )
+    if len(hours) == 1:
+        handles.append(axes.axhline(demand[0], color="black"))
+    else:
+        handles += axes.plot(hours, demand, color="black")
     axes.set(xlabel="hour (h)", ylabel="power (MW)", xlim=(hours[0] - 1, hours[-1] + 1))
     axes.set_xticks(hours) if len(hours) == 1 else style.whole_numbers(axes.xaxis)
     style.legend(figure, handles[::-1], ["load", *(layer[0] for layer in reversed(layers))])
