@@ -102,7 +102,7 @@ def runs_of(job):
 def shown(value):
     if np.isinf(value):
         return "infeasible"
-    return f"{value:.{2 if value > 5000 else 4}f}"
+    return f"{value:.{2 if value > 10_000 else 4}f}"
 
 
 def papers():
@@ -164,18 +164,21 @@ def siting():
     rows = []
     for buses, printed in _PRINTED_SITES.items():
         runs = runs_of(f"shaheen2021-siting-{buses}")
-        totals = (
-            runs.groupby(["scenario", "hour"])[["objective", "optimum"]]
-            .min()
-            .groupby("scenario")
-            .sum()
-        )
+        hourly = runs.groupby(["scenario", "hour"])[["objective", "optimum"]].min()
+        totals = hourly.fillna(np.inf).groupby("scenario").sum()  # no optimum: an infeasible hour
         for plant, bus in zip(("pv", "wind"), printed, strict=True):
             own = totals[totals.index.str.contains("wind") == (plant == "wind")]
             own = own.rename(lambda name: int(name.rpartition("@")[2]))
             excess = 100 * (own.optimum[bus] / own.optimum.min() - 1)
             rows.append(
-                [buses, plant, bus, own.objective.idxmin(), own.optimum.idxmin(), f"{excess:.3f}%"]
+                [
+                    buses,
+                    plant,
+                    bus,
+                    own.objective.idxmin(),
+                    own.optimum.idxmin(),
+                    f"{excess:.3f}%" if excess < np.inf else "not feasible",
+                ]
             )
     header = [
         "buses",
