@@ -180,5 +180,7 @@ def main():
             f"{figure(1e3 * save)} ms, or {save / Pace.of(1).save:.2%} of the default interval",
         ],
     ]
+    fed = f"{figure(_RUN_SECONDS / dispatch)} ranks (projected)"
+    rows.insert(2, [f"so, at one request per run of {_RUN_SECONDS} s, a dispatcher feeds", fed])
     performance("messages", ["operation", "cost"], rows)
     _projection(dispatch, save)

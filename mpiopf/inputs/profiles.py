@@ -32,18 +32,21 @@ class Stamp(NamedTuple):
     utc_offset: float = 0.0
 
 
-def per_unit_column(table: Table, name: str, role: str, base: float | str = 1.0) -> Array:
-    """A column over its base: a number, or "peak" for the column's largest value."""
+def per_unit_column(
+    table: Table, name: str, role: str, base: float | str = 1.0, key: str | None = None
+) -> Array:
+    """A column over its base: a number, or "peak". `key` is its name in a job's `columns`."""
     column = table.column(name)
     raw = floats([table.number(row, column) for row in table.rows])
     if base == 1.0 and "%" in table.header[column]:
         raw /= [1 if row.cells[column].endswith("%") else 100 for row in table.rows]
     values = raw / ((raw.max() or 1.0) if base == "peak" else float(base))
     for i in np.flatnonzero((values < 0) | (values > _LARGEST[role]))[:1]:
+        mapping = f'columns.{key} = {{ name = "{table.header[column]}", base = 100 }}'
+        remedy = f"give its base, as in {mapping}" if key else "divide it by the rating"
         raise InputError(
             f"{table.place(table.rows[i], column)}: {values[i]:g} is implausible as per unit (0 to "
-            f"{_LARGEST[role]:g}); correct it, or for MW or per cent give the column's base, as in "
-            f'columns.load = {{ name = "{table.header[column]}", base = 100 }}'
+            f"{_LARGEST[role]:g}); correct it, or if the column is in MW or per cent, {remedy}"
         )
     return values
 

@@ -28,7 +28,9 @@ def read_hours(settings: Hours, plant_columns: Iterable[str], folder: Path) -> l
         columns.setdefault("heat", Column(name="heat"))
     stamps = read_stamps(table)
     values = {
-        name: per_unit_column(table, c.name, "plant" if name in plant_columns else "demand", c.base)
+        name: per_unit_column(
+            table, c.name, "plant" if name in plant_columns else "demand", c.base, name
+        )
         for name, c in columns.items()
     }
     rows = list(range(len(table.rows)))

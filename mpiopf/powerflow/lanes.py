@@ -40,7 +40,7 @@ class _LanesType(types.Type):
         )
 
 
-_DOUBLE, _SINGLE = _LanesType(types.float64), _LanesType(types.float32)
+_DOUBLE = _LanesType(types.float64)
 
 
 @register_model(_LanesType)
