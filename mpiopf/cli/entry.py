@@ -7,20 +7,23 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 from mpiopf.errors import InputError, StorageError
-from mpiopf.runner.launcher import launched_as
+from mpiopf.runner.launcher import launched_as, leave
 from mpiopf.runner.stop import StopRequest
 
 BAD_INPUT = 2
 
 
-def _run_command(stop: StopRequest) -> None:
+def _run_command(stop: StopRequest) -> int:
     from mpiopf.cli.app import app
 
     try:
         app(prog_name="mpiopf", obj=stop)
     except (InputError, StorageError) as error:
         print(f"error: {error}", file=sys.stderr, flush=True)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else 1)
+        return BAD_INPUT if isinstance(error, InputError) else 1
+    except SystemExit as end:
+        return int(end.code or 0)
+    return 0
 
 
 def main() -> None:
@@ -32,17 +35,15 @@ def main() -> None:
         os.environ[variable] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack users' letters
         sys.stdout.reconfigure(errors="backslashreplace")
+    status = 0
     if launched_as()[0] == 0:
-        _run_command(stop)
-    elif is_run:
-        # Rank 0 speaks for all, and carries the exit status: launchers kill the rest as soon as
-        # one rank exits non-zero, which could cut its message short.
+        status = _run_command(stop)
+    elif is_run:  # rank 0 speaks for all
         with (
             Path(os.devnull).open("w") as nowhere,
             redirect_stdout(nowhere),
             redirect_stderr(nowhere),
         ):
-            try:
-                _run_command(stop)
-            except SystemExit:
-                return
+            _run_command(stop)
+    stop.ignore()
+    leave(status)

@@ -41,6 +41,11 @@ class StopRequest:
         for number in _SIGNALS:
             signal.signal(number, self._on_signal)
 
+    def ignore(self) -> None:
+        """For the way out: Python drops its handlers as it exits, and a late signal would kill."""
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+
     def limit_time(self, seconds: float | None) -> None:
         if seconds is not None and self._deadline is None:
             earliest = time.monotonic() + min(seconds, _LEAST_WORK)

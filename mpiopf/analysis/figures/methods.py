@@ -67,7 +67,7 @@ def _draw_lines(c: Comparison, lines: dict[int, _Line], y_label: str, is_log: bo
         if not is_overlaid:
             panel.set_title(label(c.algorithms[a], 26))
             for other in lines.values():
-                panel.plot(other.x, other.y, color="#D8D8D8", linewidth=0.6)
+                panel.plot(other.x, other.y, color=style.GREY, linewidth=0.6)
         if line.band is not None:
             panel.fill_between(
                 line.x, *line.band, color=colour(a), alpha=0.2, linewidth=0, zorder=2
@@ -181,7 +181,7 @@ def critical_difference(verdict: Verdict) -> Iterator[Drawing]:
     figure, axes = style.canvas(1.3 + 0.33 * len(order) + 0.1 * len(groups))
     floor = len(order) - 0.3 + 0.3 * len(groups)
     for row, i in enumerate(order):
-        axes.plot([ranks[row]] * 2, [row, floor], color="#D8D8D8", linewidth=0.8)
+        axes.plot([ranks[row]] * 2, [row, floor], color=style.GREY, linewidth=0.8)
         axes.plot(ranks[row], row, "o", color=colour(verdict.methods[i]))
     for k, (first, last) in enumerate(groups):
         axes.plot(

@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 WIDTH = 9.0  # inches
-GREY = "#B4B4B4"
+GREY = "#D8D8D8"
 # Okabe and Ito's palette without its yellow, then Paul Tol's muted and dark ones. No palette keeps
 # more than about eight apart for every reader, so beyond that each method is also named in place.
 COLOURS = (
