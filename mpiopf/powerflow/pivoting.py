@@ -75,10 +75,3 @@ def starts(network: Network, power: Array) -> Iterator[Array]:
     )
     magnitude[: network.pq_count] = 1.0
     yield magnitude * np.exp(1j * angle)
-
-
-def solve_from_scratch(
-    network: Network, admittance: sparse.csr_array, power: Array, tolerance: float = 1e-8
-) -> Array | None:
-    solutions = (solve(network, admittance, power, v, tolerance) for v in starts(network, power))
-    return next((voltage for voltage in solutions if voltage is not None), None)
