@@ -16,7 +16,7 @@ def test_the_day_study_runs_from_a_new_environment(source):
     if source == "wheel":
         subprocess.run(["venv/bin/pip", "wheel", "-q", "--no-deps", url], check=True)
         url = next(Path().glob("*.whl")).resolve().as_uri()
-    subprocess.run(["venv/bin/pip", "install", "-q", f"mpiopf[mpich] @ {url}"], check=True)
+    subprocess.run(["venv/bin/pip", "install", "-q", url, "mpich"], check=True)
     words = ["venv/bin/mpiexec", "-n", "2", "venv/bin/mpiopf", "run", "day-118", "--out", "r"]
     result = subprocess.run(words, capture_output=True, text=True, check=True)
     assert "hybrid" in result.stdout and "pip install casadi" in result.stderr

@@ -34,14 +34,12 @@ def leave(status: int) -> NoReturn:
     """Exit so that the launcher reports rank 0's status.
 
     Launchers kill the other ranks as soon as one exits non-zero, and srun then reports theirs. So
-    they exit 0 at once, and rank 0 lets them go first.
+    they exit 0, and rank 0 lets them go first.
     """
     rank, size = launched_as()
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi and mpi.Is_initialized() and not mpi.Is_finalized():
         mpi.Finalize()
-    if rank:
-        os._exit(0)
-    if status and size > 1:
+    if status and not rank and size > 1:
         time.sleep(_HEAD_START)
-    sys.exit(status)
+    sys.exit(0 if rank else status)
