@@ -34,7 +34,7 @@ from mpiopf.store.checkpoints import write_checkpoint
 from mpiopf.store.grid import RunKey
 from mpiopf.store.segments import SegmentWriter
 
-_ONE_RUN = """evaluations = 1_500_000
+_ONE_RUN = """evaluations = 1_000_000
 [problem]
 case = "case300"
 [algorithms.hbo]
@@ -159,7 +159,7 @@ def main():
     with scratch():
         Path("one.toml").write_text(_ONE_RUN)
         launch("run", "day-118", "--dry-run")  # compiles
-        rows = [["day-118: 864 runs and 96 reference solves", *_speedup("day-118", 3)]]
+        rows = [["day-118: 864 runs and 96 reference solves", *_speedup("day-118", 2)]]
         rows.append(
             ["one `hbo` run on case300, population 96, scattered", *_speedup("one.toml", 3)]
         )
