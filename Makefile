@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= results/day-118
 
-.PHONY: run test test-slurm test-long lint bench papers
+.PHONY: run test test-slow test-slurm test-long lint bench papers
 
 run: .venv/.run
 	$(BIN)/mpiexec -n 2 $(BIN)/mpiopf run day-118 --out $(OUT)
@@ -10,6 +10,9 @@ run: .venv/.run
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-slow: .venv/.dev
+	$(BIN)/pytest -q -m slow -n auto --maxprocesses 4 --dist worksteal
 
 # Needs root; tests/with-slurm.sh lists the packages.
 test-slurm: .venv/.dev

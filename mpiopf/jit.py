@@ -34,7 +34,7 @@ def cache_folder(subpackage: str) -> Path | None:
     """Where the kernels of a subpackage are cached; None if no folder is writable."""
     digest = hashlib.sha256(numba.__version__.encode() + Path(__file__).read_bytes())
     for name in _REACHES.get(subpackage, (subpackage,)):
-        for source in sorted((_PACKAGE / name).glob("*.py")):
+        for source in sorted((_PACKAGE / name).rglob("*.py")):
             digest.update(source.read_bytes())
     for root in _cache_roots():
         folder = root / f"{subpackage}-{digest.hexdigest()[:16]}"
