@@ -14,6 +14,9 @@ from mpiopf.arrays import Array
 from mpiopf.errors import InputError, listing
 from mpiopf.network.tables import CaseTables
 
+# Stored studies hold the digest, so these columns enter it only where they say something.
+_AC_ONLY = ("holds_voltage", "q_per_p", "limits_current", "rating_to")
+
 
 @dataclass(frozen=True, eq=False)
 class Buses:
@@ -30,6 +33,7 @@ class Buses:
     va: Array
     vm_min: Array
     vm_max: Array
+    holds_voltage: Array  # regulated, at a set point that is no control
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class Generators:
     p_max: Array
     q_min: Array
     q_max: Array
+    q_per_p: Array  # the power factor that a dispatchable load keeps; NaN for other units
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,8 @@ class Branches:
     rating: Array
     angle_min: Array
     angle_max: Array
+    limits_current: Array  # then the ratings are the MVA that the current carries at 1 p.u.
+    rating_to: Array  # `rating` at the to bus; it differs only where the limit is on current
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +102,22 @@ class Case:
     @cached_property
     def digest(self) -> str:
         """A hash of the numbers, which comments and layout do not change."""
+        buses, units, branches = self.buses, self.generators, self.branches
+        held = buses.holds_voltage & (buses.vm_min < buses.vm_max)
+        if not (held.any() or branches.limits_current.any() or np.isfinite(units.q_per_p).any()):
+            return self.dc_digest
+        columns = held, np.nan_to_num(units.q_per_p), branches.limits_current, branches.rating_to
+        numbers = np.concatenate(columns) + 0.0
+        return hashlib.sha256(self.dc_digest.encode() + numbers.tobytes()).hexdigest()
+
+    @cached_property
+    def dc_digest(self) -> str:
+        """The hash without held voltages, power factors and limits on current."""
         digest = hashlib.sha256(repr(self.base_mva).encode() + self.tables.shunt_control.tobytes())
         for part in (self.buses, self.generators, self.branches, self.p_costs, self.q_costs):
             for column in fields(part) if part else ():
-                digest.update((getattr(part, column.name) + 0.0).tobytes())
+                if column.name not in _AC_ONLY:
+                    digest.update((getattr(part, column.name) + 0.0).tobytes())
         return digest.hexdigest()
 
     @cached_property

@@ -16,6 +16,10 @@ from mpiopf.network import tables as t
 _READ = {*t.MATRICES, "baseMVA", "version", "bus_name", "branch_g"}
 _DESCRIPTIVE = {"areas", "gentype", "genfuel", "gen_name", "branch_name", "name", "internal"}
 _RESULTS = {"order", "et", "success", "iterations", "f", "x", "om", "mu", "var", "raw"}
+_OWN_COLUMNS = {
+    "shunt_control": (3, "three columns: bus, MVAr from, MVAr to"),
+    "current_limit": (2, "two columns: a branch's row, its rating at the to bus"),
+}
 _EXPLAINED = {"dcline": "DC lines", "dclinecost": "DC line costs", "storage": "storage units"}
 
 
@@ -44,8 +48,9 @@ def tables_from_fields(source: str, fields: Mapping[str, Any]) -> t.CaseTables:
     if base.size != 1:
         raise InputError(f"{source}: baseMVA is not one number; correct it")
     tables = t.CaseTables(source, base.item(), **matrices)  # type: ignore[arg-type]
-    if tables.shunt_control.size and tables.shunt_control.shape[1] != 3:
-        raise InputError(f"{source}: shunt_control needs three columns: bus, MVAr from, MVAr to")
+    for name, (count, columns) in _OWN_COLUMNS.items():
+        if (matrix := getattr(tables, name)).size and matrix.shape[1] != count:
+            raise InputError(f"{source}: {name} needs {columns}")
     names = np.ravel(np.asarray(fields.get("bus_name", []), dtype=object))
     if len(names) == len(tables.bus) > 0 and np.isfinite(tables.bus[:, t.BUS_I]).all():
         numbers = map(int, tables.bus[:, t.BUS_I])

@@ -14,6 +14,9 @@ _HEADINGS = {
     "branch": "from to r x b rateA rateB rateC ratio shift status angmin angmax",
     "gencost": "model startup shutdown n (then coefficients or points)",
     "shunt_control": "switchable shunts, read by mpiopf only: bus, MVAr from, MVAr to",
+    "current_limit": "limits on current, read by mpiopf only (in MATPOWER, set opf.flow_lim to I): "
+    "branch row, rateA at its to bus",
+    "held_voltage": "buses whose set point is no control, read by mpiopf only",
 }
 
 
@@ -43,13 +46,16 @@ def plain_matpower(tables: t.CaseTables) -> t.CaseTables:
         branch=_widened(tables.branch, 13),
         gencost=np.nan_to_num(tables.gencost),
         shunt_control=tables.shunt_control.copy(),
+        held_voltage=tables.held_voltage.copy(),
         branch_g=[],
     )
+    held = np.isin(plain.bus[:, t.BUS_I], plain.held_voltage)
+    plain.bus[held, t.VMAX] = plain.bus[held, t.VMIN] = plain.bus[held, t.VM]
     if tables.branch_g:
         move_to_bus_shunts(plain, np.array(tables.branch_g, dtype=complex))
     if plain.bus[:, t.BUS_I].min() == 0:
-        for matrix, columns in (("bus", 1), ("gen", 1), ("branch", 2), ("shunt_control", 1)):
-            getattr(plain, matrix)[:, :columns] += 1
+        for matrix in ("bus", "gen", "branch", "shunt_control", "held_voltage"):
+            getattr(plain, matrix)[:, : 2 if matrix == "branch" else 1] += 1
         plain.bus_names = {number + 1: name for number, name in tables.bus_names.items()}
     return plain
 

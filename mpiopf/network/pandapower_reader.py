@@ -37,6 +37,7 @@ class _Unit(NamedTuple):
     index_: int
     row: list[float]  # of MATPOWER's gen table, the bus still as a position
     is_fixed: bool
+    holds_voltage: bool
 
 
 def _live(net: Any, element: str) -> pd.DataFrame:
@@ -107,9 +108,13 @@ def _units(net: Any, position: Array, bus: Array) -> list[_Unit]:
             if row["in_service"] and element == "ext_grid":
                 bus[host, t.VA] = row["va_degree"]
             values = [host, p, q, *q_range, vm, net.sn_mva, row["in_service"]]
-            units.append(
-                _Unit(element, index, values + ([p, p] if is_fixed else p_range), is_fixed)
-            )
+            values += [p, p] if is_fixed else p_range
+            holds_voltage = bool(row["in_service"]) and element != "sgen" and not free
+            units.append(_Unit(element, index, values, is_fixed, holds_voltage))
+    for unit in units:
+        host, vm = int(unit.row[t.GEN_BUS]), unit.row[t.VG]
+        if unit.holds_voltage and not bus[host, t.VMIN] <= vm <= bus[host, t.VMAX]:
+            bus[host, [t.VMAX, t.VMIN]] = vm  # the set point overrides the bus's limits
     return units
 
 
@@ -135,6 +140,10 @@ def _gencost(net: Any, units: list[_Unit], notes: list[str]) -> Array:
         notes.append(f"the costs of {listing(sorted(foreign))} are left out")
     if not rows:
         return np.zeros((0, 0))
+    fixed = {unit.index_ for unit in units if unit.element == "sgen" and unit.is_fixed}
+    if priced := sorted({i for _, element, i in rows if element == "sgen" and i in fixed}):
+        notes.append(f"sgen {listing(priced)}: not controllable, so as in runopp no cost counts")
+        rows = {key: row for key, row in rows.items() if key[1] != "sgen" or key[2] not in fixed}
     unpriced = [
         f"{unit.element} {unit.index_}"
         for unit in units
@@ -149,20 +158,41 @@ def _gencost(net: Any, units: list[_Unit], notes: list[str]) -> Array:
     return np.array([[*row, *[0] * (width - len(row))] for row in table], dtype=float)
 
 
-def _branches(net: Any, ppc: Any) -> tuple[Array, list[str]]:
+def _rated_kv(net: Any, element: str, count: int) -> Array:
+    """Per branch and end, the voltage at which the allowed current carries pandapower's rateA."""
+    frame = net[element]
+    if element == "line":
+        return net.bus.vn_kv.loc[frame.from_bus].to_numpy()[:, None].repeat(2, axis=1)
+    sides = {"trafo": ["lv"], "trafo3w": ["hv", "mv", "lv"]}.get(element)
+    if sides is None:
+        return np.full((count, 2), np.nan)
+    return np.vstack([frame[["vn_hv_kv", f"vn_{side}_kv"]].to_numpy(float) for side in sides])
+
+
+def _branches(net: Any, ppc: Any) -> tuple[Array, list[str], Array]:
+    """The branch table, its names, and its limits on current."""
     names: list[str] = []
     rated: list[bool] = []
+    rated_kv = []
+    # runopp limits an impedance to its sn_mva, which is only a base in a network without ratings.
+    has_ratings = any("max_loading_percent" in net[name] for name in ("line", "trafo", "trafo3w"))
     for element, (start, end) in net._pd2ppc_lookups["branch"].items():
         frame = net[element]
         if element == "switch":
             frame = frame[net._impedance_bb_switches]
         windings = (" hv", " mv", " lv") if element == "trafo3w" else ("",)
         names += [f"{element} {index}{winding}" for winding in windings for index in frame.index]
-        rated += ["max_loading_percent" in frame] * (end - start)
+        is_rated = has_ratings if element == "impedance" else "max_loading_percent" in frame
+        rated += [is_rated] * (end - start)
+        rated_kv.append(_rated_kv(net, element, end - start))
     live = np.flatnonzero(ppc["internal"]["branch_is"])
     branch = np.real(ppc["branch"][:, :13]).astype(float)
     branch[:, t.RATE_A] = np.nan_to_num(branch[:, t.RATE_A]) * np.array(rated)[live]
     branch[:, [t.RATE_B, t.RATE_C]] = 0
+    bus_kv = ppc["bus"][branch[:, :2].astype(int), t.BASE_KV]
+    ratings = branch[:, [t.RATE_A]] * np.nan_to_num(bus_kv / np.vstack(rated_kv)[live], nan=1.0)
+    branch[:, t.RATE_A] = ratings[:, 0]
+    limited = np.flatnonzero(ratings[:, 0] > 0)
     names = [names[row] for row in live]
     for key in ("branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym"):
         if len(uneven := np.flatnonzero(np.abs(ppc.get(key, 0)) > 1e-12)):
@@ -170,7 +200,7 @@ def _branches(net: Any, ppc: Any) -> tuple[Array, list[str]]:
                 f"{listing(names[row] for row in uneven)}: a branch whose two directions differ "
                 "cannot be modelled; give it equal values at both ends"
             )
-    return branch, names
+    return branch, names, np.column_stack([limited + 1, ratings[limited, 1]])
 
 
 def _number_buses(net: Any, position: Array, tables: t.CaseTables) -> Array:
@@ -211,7 +241,7 @@ def _convert(original: Any, source: str) -> t.CaseTables:
             bus[node, t.VMAX] = min(bus[node, t.VMAX], _value(row, "max_vm_pu", np.inf))
             bus[node, t.VMIN] = max(bus[node, t.VMIN], _value(row, "min_vm_pu", 0))
     units = _units(net, position, bus)
-    branch, branch_names = _branches(net, ppc)
+    branch, branch_names, current_limit = _branches(net, ppc)
     gen = np.array([unit.row for unit in units], dtype=float)
     tables = t.CaseTables(source, float(net.sn_mva), bus, gen, branch, _gencost(net, units, notes))
     tables.warnings, tables.branch_names, tables.pandapower_json = notes, branch_names, text
@@ -221,6 +251,8 @@ def _convert(original: Any, source: str) -> t.CaseTables:
     numbers = _number_buses(net, position, tables)
     for matrix, columns in ((bus, 1), (gen, 1), (branch, 2)):
         matrix[:, :columns] = numbers[matrix[:, :columns].astype(int)]
+    tables.current_limit = current_limit
+    tables.held_voltage = np.unique(gen[[unit.holds_voltage for unit in units], t.GEN_BUS])[:, None]
     return tables
 
 

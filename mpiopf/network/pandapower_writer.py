@@ -81,7 +81,7 @@ def _add_generators(net: Any, case: Case) -> None:
     units, buses = case.generators, case.buses
     for i in np.flatnonzero(units.in_service).tolist():
         host, name = units.bus[i], case.generator_label(i)
-        bus, vm = buses.number[host], buses.vm[host]
+        bus, vm, free = buses.number[host], buses.vm[host], not buses.holds_voltage[host]
         keys = _limits(
             min_p_mw=units.p_min[i],
             max_p_mw=units.p_max[i],
@@ -91,9 +91,11 @@ def _add_generators(net: Any, case: Case) -> None:
         if units.is_slack[i]:
             element, index = (
                 "ext_grid",
-                pp.create_ext_grid(net, bus, vm, buses.va[host], name, controllable=True, **keys),
+                pp.create_ext_grid(net, bus, vm, buses.va[host], name, controllable=free, **keys),
             )
-        elif buses.is_regulated[host] and not buses.is_reference[host]:
+        elif (
+            buses.is_regulated[host] and not buses.is_reference[host] and np.isnan(units.q_per_p[i])
+        ):
             element, index = (
                 "gen",
                 pp.create_gen(net, bus, units.p[i], vm, name=name, controllable=True, **keys),
@@ -112,7 +114,8 @@ def _new_net(case: Case) -> Any:
     net, buses = pp.create_empty_network(sn_mva=case.base_mva), case.buses
     kv = np.where(case.tables.bus[:, t.BASE_KV] > 0, case.tables.bus[:, t.BASE_KV], _NOMINAL_KV)
     names = [case.tables.bus_names.get(int(number)) for number in buses.number]
-    band = {"min_vm_pu": buses.vm_min, "max_vm_pu": buses.vm_max}
+    low, high = np.where(buses.holds_voltage, buses.vm, (buses.vm_min, buses.vm_max))
+    band = {"min_vm_pu": low, "max_vm_pu": high}
     pp.create_buses(net, len(kv), kv, buses.number, names, in_service=buses.in_service, **band)
     loaded, shunted = np.hypot(buses.pd, buses.qd) > 0, np.hypot(buses.gs, buses.bs) > 0
     pp.create_loads(net, buses.number[loaded], buses.pd[loaded], buses.qd[loaded])

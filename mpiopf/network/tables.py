@@ -17,7 +17,7 @@ MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
 PQ, PV, REF, ISOLATED = 1, 2, 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2
 
-MATRICES = ("bus", "gen", "branch", "gencost", "shunt_control")
+MATRICES = ("bus", "gen", "branch", "gencost", "shunt_control", "current_limit", "held_voltage")
 
 
 def _empty() -> Array:
@@ -37,6 +37,8 @@ class CaseTables:
     lines: dict[str, list[int]] = field(default_factory=dict)  # of each table's rows in the file
     warnings: list[str] = field(default_factory=list)
     # What pandapower has and MATPOWER's tables cannot say:
+    current_limit: Array = field(default_factory=_empty)  # branch row from 1, rateA at its to bus
+    held_voltage: Array = field(default_factory=_empty)  # bus
     branch_g: list[float] = field(default_factory=list)
     fixed_generators: list[int] = field(default_factory=list)
     generator_names: list[str] = field(default_factory=list)
@@ -57,7 +59,7 @@ class CaseTables:
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "CaseTables":
-        matrices = {name: np.array(values[name] or _empty(), dtype=float) for name in MATRICES}
+        matrices = {name: np.array(values.get(name) or _empty(), dtype=float) for name in MATRICES}
         by_bus = {
             name: {int(bus): value for bus, value in values[name].items()}
             for name in ("bus_names", "joined_buses")

@@ -27,10 +27,12 @@ def build_case(tables: t.CaseTables) -> Case:
     positions = _number_buses(tables)
     connected = tables.bus[:, t.BUS_TYPE] != t.ISOLATED
     branches = _branches(tables, positions, connected)
-    generators = _generators(tables, positions, connected)
+    live = branches.in_service
+    island = islands(len(connected), branches.from_bus[live], branches.to_bus[live])
+    generators = _generators(tables, positions, island, warnings)
     buses = _buses(tables, generators, connected, warnings)
-    _check_islands(tables, buses, branches, warnings)
-    p_costs, q_costs = read_costs(tables, generators.in_service)
+    _check_islands(tables, buses, island, warnings)
+    p_costs, q_costs = read_costs(tables, generators.in_service, warnings)
     located_warnings = [f"{tables.source}: {warning}" for warning in warnings]
     return Case(
         tables.base_mva, buses, generators, branches, p_costs, q_costs, tables, located_warnings
@@ -132,6 +134,8 @@ def _branches(tables: t.CaseTables, positions: dict[float, int], connected: Arra
         for row in np.flatnonzero(bad & in_service)[:1]:
             ends = f"{rows[row, t.F_BUS]:.15g}-{rows[row, t.T_BUS]:.15g}"
             raise InputError(f"{tables.place('branch', row)}: branch {ends} {why}")
+    rating = np.where(rows[:, t.RATE_A] == 0, np.inf, rows[:, t.RATE_A])
+    limits_current, rating_to = _current_limits(tables, rating)
     return Branches(
         from_bus=start,
         to_bus=end,
@@ -142,38 +146,92 @@ def _branches(tables: t.CaseTables, positions: dict[float, int], connected: Arra
         b=rows[:, t.BR_B],
         ratio=np.where(rows[:, t.TAP] == 0, 1.0, rows[:, t.TAP]),
         shift=rows[:, t.SHIFT],
-        rating=np.where(rows[:, t.RATE_A] == 0, np.inf, rows[:, t.RATE_A]),
+        rating=rating,
         angle_min=np.where(free | (low <= -180), -np.inf, low),
         angle_max=np.where(free | (high >= 180), np.inf, high),
+        limits_current=limits_current,
+        rating_to=rating_to,
     )
 
 
-def _generators(tables: t.CaseTables, positions: dict[float, int], connected: Array) -> Generators:
-    rows = tables.gen
+def _current_limits(tables: t.CaseTables, rating: Array) -> tuple[Array, Array]:
+    limits_current, rating_to = np.zeros(len(rating), dtype=bool), rating.copy()
+    if tables.current_limit.size:
+        row, mva = tables.current_limit.T
+        _refuse(
+            tables,
+            "current_limit",
+            ~np.isin(row, np.arange(len(rating)) + 1) | ~(mva > 0),
+            lambda _: "give the row of a branch, from 1, and a positive rating",
+        )
+        rated = np.isfinite(rating[positions := row.astype(int) - 1])
+        limits_current[positions[rated]], rating_to[positions[rated]] = True, mva[rated]
+    return limits_current, rating_to
+
+
+def _power_factors(tables: t.CaseTables, in_service: Array, warnings: list[str]) -> Array:
+    """Q/P of dispatchable loads, which MATPOWER takes from Pmin and the one Q limit not at 0."""
+    p_min, p_max, q_min, q_max = tables.gen[:, [t.PMIN, t.PMAX, t.QMIN, t.QMAX]].T
+    is_load = in_service & (p_min < 0) & (p_max == 0) & (not tables.pandapower_json)
+    is_load &= (q_min != 0) | (q_max != 0)
+    is_clear = ((q_min == 0) | (q_max == 0)) & np.isfinite([p_min, q_min, q_max]).all(axis=0)
+    if len(unclear := np.flatnonzero(is_load & ~is_clear)):
+        warnings.append(
+            f"generators {listing(unclear + 1)} are dispatchable loads (Pmin < Pmax = 0) whose "
+            "limits give no power factor, so their Q is free; to hold it, set Qmin or Qmax to 0"
+        )
+    q_per_p, held = np.full(len(p_min), np.nan), is_load & is_clear
+    q_per_p[held] = (q_min[held] + q_max[held]) / p_min[held]
+    return q_per_p
+
+
+def _references(
+    tables: t.CaseTables, has_unit: Array, island: Array, warnings: list[str]
+) -> list[int]:
+    """As in MATPOWER, the first PV bus stands in for a reference that has no generator."""
+    number, kind = tables.bus[:, t.BUS_I], tables.bus[:, t.BUS_TYPE]
+    if not np.any(kind == t.REF):
+        raise InputError(
+            f"{tables.source}: there is no reference bus; give type 3 to a bus with a generator"
+        )
+    references = np.flatnonzero((kind == t.REF) & has_unit).tolist()
+    for idle in np.flatnonzero((kind == t.REF) & ~has_unit).tolist():
+        fault = f"the reference bus {number[idle]:.15g} has no generator in service"
+        if island[idle] in island[references]:
+            warnings.append(f"{fault}: read as PQ")
+            continue
+        others = np.flatnonzero((kind == t.PV) & has_unit & (island == island[idle]))
+        if not len(others):
+            raise InputError(
+                f"{tables.place('bus', idle)}: {fault}; give type 3 to a bus that has one"
+            )
+        references.append(int(others[0]))
+        warnings.append(f"{fault}; bus {number[others[0]]:.15g} takes its place, as in MATPOWER")
+    return references
+
+
+def _generators(
+    tables: t.CaseTables, positions: dict[float, int], island: Array, warnings: list[str]
+) -> Generators:
+    rows, connected = tables.gen, tables.bus[:, t.BUS_TYPE] != t.ISOLATED
     bus = _lookup(tables, "gen", t.GEN_BUS, positions)
     in_service = (rows[:, t.GEN_STATUS] > 0) & connected[bus]
     _check_range(tables, "gen", in_service, "P", t.PMIN, t.PMAX)
     _check_range(tables, "gen", in_service, "Q", t.QMIN, t.QMAX)
     dispatchable = in_service.copy()
     dispatchable[tables.fixed_generators] = False
-    references = np.flatnonzero(tables.bus[:, t.BUS_TYPE] == t.REF)
-    if not len(references):
-        raise InputError(
-            f"{tables.source}: there is no reference bus; give type 3 to a bus with a generator"
-        )
+    q_per_p = _power_factors(tables, in_service, warnings)
+    may_balance = in_service & np.isnan(q_per_p)
+    has_unit = np.isin(np.arange(len(island)), bus[may_balance])
     is_slack = np.zeros(len(rows), dtype=bool)
-    for reference in references.tolist():
-        units = np.flatnonzero(in_service & (bus == reference))
-        if not len(units):
-            raise InputError(
-                f"{tables.place('bus', reference)}: the reference bus "
-                f"{tables.bus[reference, t.BUS_I]:.15g} has no generator in service; give type 3 "
-                "to a bus that has one"
-            )
+    for reference in _references(tables, has_unit, island, warnings):
+        units = np.flatnonzero(may_balance & (bus == reference))
         has_room = rows[units, t.PMAX] > rows[units, t.PMIN]
         is_slack[units[np.argmax(has_room)]] = True
-    columns = rows[:, [t.PG, t.QG, t.PMIN, t.PMAX, t.QMIN, t.QMAX]].T
-    return Generators(bus, in_service, dispatchable, is_slack, *columns)
+    p, q, p_min, p_max, q_min, q_max = rows[:, [t.PG, t.QG, t.PMIN, t.PMAX, t.QMIN, t.QMAX]].T
+    return Generators(
+        bus, in_service, dispatchable, is_slack, p, q, p_min, p_max, q_min, q_max, q_per_p
+    )
 
 
 def _buses(
@@ -183,6 +241,7 @@ def _buses(
     number, kind = rows[:, t.BUS_I].astype(np.int64), rows[:, t.BUS_TYPE]
     _check_range(tables, "bus", connected, "V", t.VMIN, t.VMAX)
     regulating = generators.in_service & np.isin(kind[generators.bus], (t.PV, t.REF))
+    regulating &= np.isnan(generators.q_per_p)
     _refuse(
         tables,
         "gen",
@@ -213,7 +272,7 @@ def _buses(
     return Buses(
         number=number,
         in_service=connected,
-        is_reference=kind == t.REF,
+        is_reference=np.isin(np.arange(len(rows)), generators.bus[generators.is_slack]),
         is_regulated=is_regulated,
         pd=pd,
         qd=qd,
@@ -224,6 +283,7 @@ def _buses(
         va=rows[:, t.VA],
         vm_min=rows[:, t.VMIN],
         vm_max=rows[:, t.VMAX],
+        holds_voltage=is_regulated & np.isin(number, tables.held_voltage),
     )
 
 
@@ -235,11 +295,7 @@ def islands(bus_count: int, from_bus: Array, to_bus: Array) -> Array:
     return csgraph.connected_components(links, directed=False)[1]
 
 
-def _check_islands(
-    tables: t.CaseTables, buses: Buses, branches: Branches, warnings: list[str]
-) -> None:
-    live = branches.in_service
-    island = islands(len(buses.number), branches.from_bus[live], branches.to_bus[live])
+def _check_islands(tables: t.CaseTables, buses: Buses, island: Array, warnings: list[str]) -> None:
     adrift = buses.in_service & ~np.isin(island, island[buses.is_reference])
     if adrift.any():
         raise InputError(

@@ -115,7 +115,6 @@ def test_magic_zeros_do_not_survive():
         ("90 30", "90 NaN", "line 7, row 3 of bus: column 4"),
         ("\n7 1 90", "\n2 1 90", "line 7.*number 2 is repeated"),
         ("1 3 0 0", "1 2 0 0", "no reference bus"),
-        ("100 1 250 10", "100 0 250 10", "reference bus 1 has no generator"),
         ("250 10", "250 260", "line 10, row 1 of gen: Pmin 260 is not below Pmax 250"),
         ("2 40 0", "3 40 0", "line 11.*bus 3 is not in the bus table"),
         ("0.001 0.125", "0 0", "line 15.*branch 2-7 has zero impedance"),
@@ -125,7 +124,6 @@ def test_magic_zeros_do_not_survive():
             "buses 7 form an island",
         ),
         ("2 0 0 2 25 5 0;", "2 0 0 4 25 5 0;", "line 20.*n is 4"),
-        ("2 0 0 2 25 5 0;", "2 0 0 2 25 5 1;", "line 20.*more numbers follow"),
         ("2 0 0 2 25 5 0;\n", "", "gencost has 1 rows"),
         ("25 5 0;\n];", "25 5 0;", "line 18: a bracket opened here is never closed"),
         ("25 5 0;\n];", "25 5 0;\n] * 2;", "line 21: code follows"),
@@ -173,3 +171,8 @@ def test_size_limits():
         load_case("huge.m")
     with pytest.raises(InputError, match="buses exceed the limit"):
         load_case(plain_case("case57") | {"bus": np.ones((limits.BUSES + 1, 13))})
+
+
+def test_numbers_beyond_n_in_gencost_are_left_out_with_a_warning():
+    case = load(TEXT.replace("2 0 0 2 25 5 0;", "2 0 0 2 25 5 1;"))
+    assert case.digest == load(TEXT).digest and "rows 2 of gencost" in case.warnings[0]
