@@ -11,7 +11,7 @@ from mpiopf import InputError
 from mpiopf.inputs.numbers import parse_number
 from mpiopf.inputs.schema import validate
 from mpiopf.job.hours import read_hours
-from mpiopf.job.schema import Hours
+from mpiopf.job.hours_schema import Hours
 
 LOAD = [round(0.5 + (hour * 37 % 50) / 100, 3) for hour in range(48)]
 START = datetime(2024, 2, 1)
