@@ -12,6 +12,8 @@ from mpiopf.arrays import Array
 from mpiopf.job.siting import rank_sites
 from mpiopf.store.reading import Stored
 
+_CLEARLY = 1e-5  # relative; a run can gain less by using the tolerance of feasibility
+
 
 def median(values: Array, axis: int = -1) -> Array:
     """Of the values that are present; NaN where none is."""
@@ -30,13 +32,17 @@ class Comparison:
         self.stored, self.study, runs = stored, stored.study, stored.runs
         self.scenarios, self.hours, self.algorithms, _ = stored.grid.axes.values()
         self.objective = self.on_grid(np.where(runs["feasible"], runs["objective"], np.inf))
-        self.totals = self.objective.sum(axis=1)  # over the hours, per repeat
         self.optimum = np.full(self.objective.shape[:2], np.nan)
         self.optimum.ravel()[stored.positions("references")] = stored.references["optimum"]
         self.contenders = [
             i for i, a in enumerate(self.study["algorithms"].values()) if not a["polished"]
         ]
         self.peak = int(np.argmax([hour["values"]["load"] for hour in self.study["hours"]]))
+
+    @cached_property
+    def totals(self) -> Array:
+        """Over the hours, per repeat."""
+        return self.objective.sum(axis=1)
 
     def on_grid(self, values: Array) -> Array:
         cube = np.full(self.stored.grid.size, np.nan)
@@ -55,6 +61,13 @@ class Comparison:
 
     def best_by_hour(self) -> Array:
         return np.fmin.reduce(self.objective.reshape(*self.optimum.shape, -1), axis=2)
+
+    def beaten_references(self) -> Array:
+        """By scenario and hour: whether a run lies clearly below an optimum that is not proved."""
+        is_proved = np.zeros(self.optimum.shape, dtype=bool)
+        references = self.stored.references
+        is_proved.ravel()[self.stored.positions("references")] = references["status"] == "optimal"
+        return ~is_proved & (self.best_by_hour() < self.optimum - _CLEARLY * np.abs(self.optimum))
 
     @cached_property
     def featured(self) -> list[int]:

@@ -81,7 +81,7 @@ def write_report(stored: Stored) -> Path:
     sections = {
         "siting": siting_tables(c),
         "methods": [statistics_table(c)],
-        "statistics": [verdict.tests, verdict.rank_table()],
+        "statistics": [verdict.test_table(), verdict.rank_table()],
         "solutions": [
             tables.savings_table(c),
             tables.controls_table(c),

@@ -26,9 +26,20 @@ def savings_table(c: Comparison) -> Table:
 
 
 def references_table(c: Comparison) -> Table:
-    columns = {"scenario": 0, "hour": 0, "status": 0, "optimum": 10, "bound": 10, "note": 0}
-    rows = list(zip(*(c.stored.references[name].tolist() for name in columns), strict=True))
-    caption = "No feasible point lies below the bound. A local optimum is the best one found."
+    columns = {
+        "scenario": 0, "hour": 0, "status": 0, "optimum": 10, "bound": 10, "best run": 10,
+        "beaten": 0, "note": 0,
+    }  # fmt: skip
+    cells = c.stored.positions("references")
+    values = c.stored.references | {
+        "best run": c.best_by_hour().ravel()[cells],
+        "beaten": c.beaten_references().ravel()[cells],
+    }
+    rows = list(zip(*(values[name].tolist() for name in columns), strict=True))
+    caption = (
+        "No feasible point lies below the bound. A local optimum is the best that the solver "
+        "found, and is beaten where a run is clearly lower."
+    )
     return Table("references", "Reference optima", caption, columns, rows)
 
 

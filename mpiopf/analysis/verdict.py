@@ -1,18 +1,28 @@
-"""Which method won, by how much, how sure that is, and how far it is from the optimum."""
+"""In words: which method leads, by how much, how sure that is, and how far from the optimum."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
-from mpiopf.analysis import statistics
 from mpiopf.analysis.comparison import Comparison, median
-from mpiopf.analysis.statistics import ALPHA, Friedman
-from mpiopf.analysis.text import Table, shown
+from mpiopf.analysis.evidence import Evidence
+from mpiopf.analysis.text import Table, counted, shown
 from mpiopf.arrays import Array
+from mpiopf.errors import listing
 
-_MOST_TESTS = 5000
 _RESOLUTION = 1e-6  # per cent; below it lie the tolerances of the power flow and the solvers
+
+
+def _excess(values: Array, base: Array) -> tuple[float, str]:
+    """The median of values − base over the problems, relative if it can be; its size in words."""
+    known = np.isfinite(values) & np.isfinite(base)
+    values, base = values[known], base[known]
+    relative = base.all() and np.median(np.abs(values - base) / np.abs(base)) < 10
+    amount = float(np.median(100 * (values - base) / np.abs(base) if relative else values - base))
+    where = f" (the median over {len(values):,} problems)" if len(values) > 1 else ""
+    if relative and abs(amount) < _RESOLUTION:
+        return 0.0, f"less than {_RESOLUTION:g}%{where}"
+    return amount, shown(abs(amount), 3) + ("%" if relative else "") + where
 
 
 class Verdict:
@@ -23,130 +33,139 @@ class Verdict:
 
     def __init__(self, comparison: Comparison) -> None:
         self._c = c = comparison
-        medians = median(c.objective).reshape(-1, len(c.algorithms))
-        self.methods = [a for a in c.contenders if not np.isnan(medians[:, a]).all()]
-        is_complete = ~np.isnan(medians[:, self.methods]).any(axis=1) & bool(self.methods)
-        self.blocks = medians[is_complete][:, self.methods]
-        self._optima = c.optimum.ravel()[is_complete]
+        self.methods = [a for a in c.contenders if not np.isnan(c.objective[:, :, a]).all()]
         self.labels = [c.algorithms[a] for a in self.methods]
-        self.mean_ranks = (
-            statistics.ranks(self.blocks).mean(axis=0) if self.blocks.size else np.zeros(0)
-        )
-        self.order = np.argsort(self.mean_ranks, kind="stable")
+        self.evidence = Evidence(c.objective[:, :, self.methods])
 
-    @cached_property
-    def friedman(self) -> Friedman | None:
-        return statistics.friedman(self.blocks) if min(self.blocks.shape) > 1 else None
-
-    @cached_property
-    def tests(self) -> Table:
-        c, rows = self._c, []
-        for s, scenario in enumerate(c.scenarios[: _MOST_TESTS // max(len(self.methods), 1)]):
-            samples = {
-                c.algorithms[a]: c.totals[s, a][~np.isnan(c.totals[s, a])] for a in self.methods
-            }
-            samples = {label: values for label, values in samples.items() if len(values) > 1}
-            if len(samples) > 1:
-                best = min(samples, key=lambda label: np.median(samples[label]))
-                results = {
-                    label: statistics.rank_sum(samples[best], v)
-                    for label, v in samples.items()
-                    if label != best
-                }
-                adjusted = statistics.holm([result.p for result in results.values()]).tolist()
-                rows += [
-                    [scenario, best, other, result.p, p, result.effect, p < ALPHA]
-                    for (other, result), p in zip(results.items(), adjusted, strict=True)
-                ]
+    def test_table(self) -> Table:
+        e = self.evidence
+        rows = [
+            [
+                self._c.scenarios[test.scenario], self.labels[test.best], self.labels[test.other],
+                test.p, test.adjusted, test.effect, test.is_significant,
+            ]
+            for test in e.contests
+        ]  # fmt: skip
         columns = {
-            "scenario": 0,
-            "best median": 0,
-            "against": 0,
-            "p": 3,
-            "p (Holm)": 3,
-            "effect A": 2,
+            "scenario": 0, "best median": 0, "against": 0, "p": 3, "p (Holm)": 3, "effect A": 2,
             "significant": 0,
-        }
+        }  # fmt: skip
         caption = (
-            "Two-sided Wilcoxon rank-sum tests on the repeats' totals, corrected within each "
-            "scenario. A is the chance that a repeat of the best beats one of the other."
+            "Two-sided Wilcoxon rank-sum tests on the repeats' totals. The best is picked from the "
+            f"data, so Holm's correction is for {counted(e.pairs, 'pair')} of methods in all"
+            + (", and is doubled to leave half of the 5% to the ranks" if e.rank_level else "")
+            + ". A is the chance that a repeat of the best beats one of the other."
         )
+        if e.tested_scenarios < len(self._c.scenarios):
+            caption += f" Only the first {counted(e.tested_scenarios, 'scenario')} are tested."
         return Table("rank-sum", "Rank-sum tests", caption, columns, rows)
 
     def rank_table(self) -> Table:
-        rows = (
-            [[self.labels[i], float(self.mean_ranks[i])] for i in self.order]
-            if self.friedman
-            else []
-        )
-        caption = f"Over {len(self.blocks):,} problems; 1 is best."
+        e = self.evidence
+        rows = [[self.labels[i], float(e.mean_ranks[i])] for i in e.order if e.friedman]
+        caption = f"Over {len(e.blocks):,} problems; 1 is best."
         return Table("friedman", "Friedman ranks", caption, {"algorithm": 0, "mean rank": 3}, rows)
 
-    def _excess(self, values: Array, base: Array) -> str:
-        """The median of values − base over the problems, relative if it can be."""
-        known = np.isfinite(values) & np.isfinite(base)
-        values, base = values[known], base[known]
-        relative = base.all() and np.median(np.abs(values - base) / np.abs(base)) < 10
-        amount = np.median(100 * (values - base) / np.abs(base) if relative else values - base)
-        where = f" (the median over {len(values):,} problems)" if len(values) > 1 else ""
-        if relative and abs(amount) < _RESOLUTION:
-            return f"less than {_RESOLUTION:g}%{where}"
-        return shown(float(amount), 3) + ("%" if relative else "") + where
+    def _rivals(self) -> list[int]:
+        """The methods that the leader is not shown to beat: in rank, or else in every scenario."""
+        e = self.evidence
+        leader, *others = e.order
+        upsets = {test.best for test in e.contests if test.other == leader and test.is_won}
+        if len(self._c.scenarios) > 1:  # a winner across scenarios may lose some of them
+            upsets = set()
+        return [
+            other
+            for other in others
+            if other in upsets
+            or not (e.outranks(leader, other) or e.wins(leader, other) == len(self._c.scenarios))
+        ]
 
     def _margin(self) -> str:
-        best, second = (self.blocks[:, i] for i in self.order[:2])
-        subject = f"The runner-up, {self.labels[self.order[1]]},"
+        e = self.evidence
+        best, second = (e.blocks[:, i] for i in e.order[:2])
+        subject = f"The runner-up, {self.labels[e.order[1]]},"
         if not (np.isfinite(best) & np.isfinite(second)).any():
-            return f"{subject} is not feasible in the median."
-        return f"{subject} is higher by {self._excess(second, best)}."
+            where = " wherever the leader is" if np.isfinite(second).any() else ""
+            return f"{subject} is not feasible in the median{where}."
+        amount, size = _excess(second, best)
+        if not amount:
+            return f"{subject} differs in the median by {size}."
+        return f"{subject} is {'higher' if amount > 0 else 'lower'} by {size}."
 
-    def _certainty(self) -> list[str]:
-        winner, second = (self.labels[i] for i in self.order[:2])
-        sentences, repeats = [], self._c.study["repeats"]
-        if self.friedman:
-            lead, needed = (
-                np.diff(self.mean_ranks[self.order[:2]])[0],
-                self.friedman.critical_difference,
-            )
-            is_sure = self.friedman.p < ALPHA and lead > needed
+    def _across_problems(self) -> list[str]:
+        e = self.evidence
+        if not e.friedman:
+            return []
+        if not e.rank_level:
+            return [f"{len(e.blocks)} problems are too few to tell the methods apart by rank."]
+        leader, second = e.order[:2]
+        return [
+            f"Across the {len(e.blocks):,} problems the lead is "
+            f"{'' if e.outranks(leader, second) else 'not '}significant: "
+            f"{e.mean_ranks[second] - e.mean_ranks[leader]:.2f} in mean rank, against a critical "
+            f"difference of {e.friedman.critical_difference:.2f} at {100 * e.rank_level:g}% "
+            f"(Friedman p = {e.friedman.p:.2g})."
+        ]
+
+    def _within_scenarios(self) -> list[str]:
+        e = self.evidence
+        leader, second = e.order[:2]
+        if e.repeats < e.repeats_needed:
+            return [
+                f"With {counted(e.repeats, 'repeat')} the methods cannot be told apart within a "
+                f"scenario; this study's rank-sum tests need at least {e.repeats_needed}."
+            ]
+        if len(self._c.scenarios) > 1:
+            lost = e.wins(second, leader)
+            return [
+                f"{self.labels[leader]} is best and significantly ahead of {self.labels[second]} "
+                f"in {e.wins(leader, second) or 'none'} of {e.tested_scenarios:,} scenarios"
+                + (f", and the reverse holds in {lost}" if lost else "")
+                + " (rank-sum tests with Holm's correction)."
+            ]
+        pair = [test for test in e.contests if leader in (test.best, test.other)]
+        sentences = []
+        for test in pair if len(pair) == 1 else [t for t in pair if t.other == second]:
+            ahead, behind = (test.best, test.other)[:: 1 if test.effect >= 0.5 else -1]
             sentences.append(
-                f"Across the {len(self.blocks):,} problems its lead is "
-                f"{'' if is_sure else 'not '}significant: "
-                f"{lead:.2f} in mean rank, against a critical difference of {needed:.2f} "
-                f"(Friedman p = {self.friedman.p:.2g})."
-            )
-        direct = [row for row in self.tests.rows if row[1:3] == [winner, second]]
-        if repeats < (enough := statistics.repeats_needed(len(self.methods) - 1)):
-            sentences.append(
-                f"With {repeats} repeat(s) there are too few to tell the methods apart within a "
-                f"scenario; rank-sum tests need at least {enough}."
-            )
-        elif len(self._c.scenarios) == 1 and direct:
-            _, _, _, _, p, effect, is_sure = direct[0]
-            sentences.append(
-                f"Over the repeats the difference is {'' if is_sure else 'not '}significant "
-                f"(rank-sum p = {p:.2g} after Holm's correction, effect A = {effect:.2f})."
-            )
-        else:
-            sentences.append(
-                f"It is best and significantly ahead of {second} in "
-                f"{sum(row[-1] for row in direct)} of "
-                f"{len(self._c.scenarios):,} scenarios (rank-sum tests with Holm's correction)."
+                f"Over the repeats, {self.labels[ahead]} is {'' if test.is_significant else 'not '}"
+                f"significantly ahead of {self.labels[behind]} (rank-sum p = {test.adjusted:.2g} "
+                f"after Holm's correction, effect A = {max(test.effect, 1 - test.effect):.2f})."
             )
         return sentences
 
-    def _distance(self) -> str:
-        best = self.blocks[:, self.order[0]]
-        if not (np.isfinite(best) & np.isfinite(self._optima)).any():
-            remedy = (
-                ""
-                if self._c.study["reference"]
-                else "; add `reference = true` to the job and run it again"
-            )
-            return f"Its distance from the optimum is not known{remedy}."
-        is_local = (self._c.stored.references["status"] != "optimal").any()
+    def _distance(self) -> list[str]:
+        c, e = self._c, self.evidence
+        leader, best = self.labels[e.order[0]], e.blocks[:, e.order[0]]
+        optima = c.optimum.ravel()[e.is_complete]
+        lost = int(np.isinf(best).sum())
+        notes = [f"{leader} is not feasible in {lost:,} of {len(best):,} problems."] * bool(lost)
+        if not (np.isfinite(best) & np.isfinite(optima)).any():
+            remedy = "; add `reference = true` to the job and run it again"
+            remedy *= not c.study["reference"]
+            return [f"The distance from the optimum is not known{remedy}.", *notes]
+        is_local = (c.stored.references["status"] != "optimal").any()
+        amount, size = _excess(best, optima)
+        if amount < 0:
+            return [f"{leader} lies below the reference by {size}.", *notes]
         target = "best known optimum" if is_local else "optimum"
-        return f"Its gap to the {target} is {self._excess(best, self._optima)}."
+        if c.beaten_references().any():
+            target = "reference"
+        return [f"{leader}'s gap to the {target} is {size}.", *notes]
+
+    def _beaten(self) -> list[str]:
+        c = self._c
+        if not (is_beaten := c.beaten_references()).any():
+            return []
+        best = c.best_by_hour()
+        share = np.where(is_beaten, (c.optimum - best) / np.abs(best).clip(1e-300), 0)
+        s, h = (int(i) for i in np.unravel_index(share.argmax(), share.shape))
+        return [
+            f"Runs beat the local reference in {is_beaten.sum():,} of "
+            f"{counted(is_beaten.size, 'problem')}, so it is not the optimum there, and gaps to it "
+            f"are too small. The clearest is run {c.best_run(s, h)}, with "
+            f"{shown(float(best[s, h]))} against {shown(float(c.optimum[s, h]))}."
+        ]
 
     def _fairness(self) -> list[str]:
         c = self._c
@@ -155,50 +174,38 @@ class Verdict:
         )
         typical = median(np.moveaxis(used, 2, 0).reshape(len(c.algorithms), -1)[self.methods])
         least, most = np.fmin.reduce(typical), np.fmax.reduce(typical)
-        notes = (
-            [f"The budgets differ, from {least:,.0f} to {most:,.0f} evaluations."]
-            if most > 1.05 * least
-            else []
-        )
-        return notes + ["Polished results are shown, but not ranked."] * (
-            len(c.contenders) < len(c.algorithms)
-        )
+        notes = [f"The budgets differ, from {least:,.0f} to {most:,.0f} evaluations."]
+        return notes * bool(most > 1.05 * least) + [
+            "Polished results are shown, but not ranked."
+        ] * (len(c.contenders) < len(c.algorithms))
+
+    def _headline(self) -> str:
+        e = self.evidence
+        leader, best = self.labels[e.order[0]], e.blocks[:, e.order[0]]
+        value = ""
+        if e.is_complete.size == 1:
+            value = f"{shown(float(best[0]))} {self._c.unit(0)}".removesuffix(" dimensionless")
+        if len(self.methods) == 1:
+            alone = f"{leader} is the only method, so nothing is compared."
+            return f"{leader} reached {value}." if value else alone
+        if not self._rivals():
+            return f"{leader} won, with a median of {value}." if value else f"{leader} won."
+        tied = [i for i in e.order if math.isclose(e.mean_ranks[i], e.mean_ranks.min())]
+        if len(tied) > 1:
+            return f"No single winner: {listing(self.labels[i] for i in tied)} tie."
+        lead = f"the best median, {value}" if value else "the best mean rank"
+        rivals = listing((self.labels[i] for i in self._rivals()), 4)
+        return f"{leader} has {lead}, but is not shown to beat {rivals}."
 
     def answer(self) -> tuple[str, list[str]]:
         """A headline, and the sentences under it."""
-        if not self.blocks.size:
-            return "Too few runs are finished to compare the methods.", []
-        best = self.blocks[:, self.order[0]]
-        if not np.isfinite(best).any():
-            return "No method is feasible in the median.", []
-        winner = self.labels[self.order[0]]
-        value = ""
-        if len(best) == 1 and self._c.featured:
-            unit = self._c.unit(self._c.featured[0])
-            value = f"{shown(float(best[0]))} {unit}".removesuffix(" dimensionless")
-        lost = [
-            f"It is not feasible in {np.isinf(best).sum():,} of {len(best):,} problems."
-        ] * bool(np.isinf(best).any())
-        if len(self.methods) == 1:
-            headline = (
-                f"{winner} reached {value}."
-                if value
-                else f"{winner} is the only method, so nothing is compared."
-            )
-            return headline, [self._distance(), *lost]
-        tied = [
-            self.labels[i]
-            for i in self.order
-            if math.isclose(self.mean_ranks[i], self.mean_ranks.min())
-        ]
-        if len(tied) > 1:
-            distance = self._distance().replace("Its", f"{winner}'s", 1)
-            return f"No single winner: {', '.join(tied)} tie.", [distance, *lost, *self._fairness()]
-        headline = f"{winner} won, with a median of {value}." if value else f"{winner} won."
-        return headline, [
-            self._margin(),
-            *self._certainty(),
-            self._distance(),
-            *lost,
-            *self._fairness(),
-        ]
+        e = self.evidence
+        if not e.blocks.size:
+            return "Too few runs are finished to compare the methods.", self._beaten()
+        if not np.isfinite(e.blocks).any():
+            return "No method is feasible in the median.", self._beaten()
+        sentences = [*self._distance(), *self._beaten()]
+        if len(self.methods) > 1:
+            certainty = [*self._across_problems(), *self._within_scenarios()]
+            sentences = [self._margin(), *certainty, *sentences, *self._fairness()]
+        return self._headline(), sentences

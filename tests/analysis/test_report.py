@@ -133,11 +133,11 @@ def test_in_a_browser_labels_stay_text_and_nothing_is_fetched():
         assert page.locator("b, i, script").count() == 0 and page.inner_text("h1") == "</title><i>"
         assert set(LABELS) <= set(page.locator("td").all_inner_texts())
         answer = page.inner_text("#answer")
-        assert (
-            "won" in answer
-            and "significant" in answer
-            and "gap to the best known optimum" in answer
-        )
+        assert "gap to the best known optimum" in answer
+        # Six repeats of five methods: the page's verdict must be that of its own table.
+        tests = csv.DictReader(Path("out/tables/rank-sum.csv").read_text().splitlines())
+        is_clear = all(row["significant"] == "True" for row in tests)
+        assert (" won" in answer, "not shown to beat" in answer) == (is_clear, not is_clear)
         assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 900).length") >= 5
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         assert "no ratings" in page.inner_text("body")
@@ -175,6 +175,7 @@ def test_infeasible_runs_are_counted_and_ranked_last():
     )
     assert float(row["median"]) == float(row["worst"]) == np.inf
     page = Path("out/report.html").read_text()
+    assert "hbo is significantly ahead of random" in page
     assert "hbo won" in page and "The budgets differ" in page and "found no feasible point" in page
 
 

@@ -172,11 +172,12 @@ def boxes(c: Comparison) -> Iterator[Drawing]:
 
 
 def critical_difference(verdict: Verdict) -> Iterator[Drawing]:
-    if not verdict.friedman:
+    evidence = verdict.evidence
+    if not evidence.friedman:
         return
-    order, needed = verdict.order[:_MOST_METHODS], verdict.friedman.critical_difference
-    ranks = verdict.mean_ranks[order]
-    ends = np.searchsorted(ranks, ranks + needed, "right") - 1
+    order, needed = evidence.order[:_MOST_METHODS], evidence.friedman.critical_difference
+    ranks = evidence.mean_ranks[order]
+    ends = [sum(not evidence.outranks(i, other) for other in order) - 1 for i in order]
     groups = [(i, end) for i, end in enumerate(ends) if end > i and (i == 0 or end > ends[i - 1])]
     figure, axes = style.canvas(1.3 + 0.33 * len(order) + 0.1 * len(groups))
     floor = len(order) - 0.3 + 0.3 * len(groups)
@@ -194,7 +195,11 @@ def critical_difference(verdict: Verdict) -> Iterator[Drawing]:
     )
     axes.set(xlabel="mean rank (1 = best)", ylim=(floor, -1.6))
     axes.grid(False, axis="x")
-    caption = "Methods joined by a thick bar do not differ significantly (Nemenyi's test at 5%)."
+    caption = "Methods joined by a thick bar do not differ significantly" + (
+        f" (Nemenyi's test at {100 * evidence.rank_level:g}%)."
+        if evidence.ranks_differ
+        else ": Friedman's test finds no difference."
+    )
     yield Drawing("critical-difference", "Ranks across scenarios and hours", caption, figure)
 
 
