@@ -1,12 +1,12 @@
 """The tables and keys of a job file, but for those of problems and methods."""
 
-from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from mpiopf.algorithms.scaling import Scaling
 from mpiopf.inputs.schema import AnyCase, Settings, Word
+from mpiopf.job.hours_schema import Hours
 from mpiopf.problems.settings import Bus
 
 Table = dict[str, Any]
@@ -15,22 +15,6 @@ Count = Annotated[
     Field(ge=1, le=10**15),
     BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n),
 ]
-
-
-class Column(Settings):
-    name: str
-    base: PositiveFloat | Literal["peak"] = 1.0
-
-
-class Hours(Settings):
-    profile: str
-    sheet: str | None = None
-    columns: dict[
-        Word, Annotated[Column, BeforeValidator(lambda c: {"name": c} if isinstance(c, str) else c)]
-    ] = {}
-    day: PositiveInt | date | None = None
-    first: PositiveInt = 1
-    last: PositiveInt | None = None
 
 
 class Effort(Settings):
