@@ -1,19 +1,27 @@
-"""Compile kernels with numba, into a cache that can never hold stale code.
+"""Compile kernels with numba, into a cache that never gives stale, foreign or damaged code.
 
-numba invalidates a cached function when its own file changes, but not when a function that it
-calls from another file does. So each cache folder is named after a hash of all the sources that
-its kernels can reach.
+numba's own cache misses a change to a function that a kernel calls from another file, numbers its
+files without a lock, and trusts what it reads. Here a folder is named after the CPU type and all
+the sources that its kernels can reach, and a file after its kernel, and it ends with its SHA-256.
 """
 
 import hashlib
 import os
+import pickle
+import sys
 import tempfile
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,44 +29,99 @@ _PACKAGE = Path(__file__).parent
 _REACHES = {"problems": ("problems", "powerflow")}
 # Kernels allocate nothing, so they need no reference counting (`_nrt`).
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_SEAL_BYTES = 32
 
 
-def _cache_roots() -> list[Path]:
+def _cache_roots() -> Iterator[Path]:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    chosen = os.environ.get("NUMBA_CACHE_DIR") or home
-    return [Path(chosen, "mpiopf"), Path(tempfile.gettempdir(), f"mpiopf-{os.getuid()}")]
+    yield Path(os.environ.get("NUMBA_CACHE_DIR") or home, "mpiopf")
+    with suppress(FileNotFoundError):  # no temporary folder is writable
+        yield Path(tempfile.gettempdir(), f"mpiopf-{os.getuid()}")
+
+
+def _short_hash(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
 @cache
-def cache_folder(subpackage: str) -> Path | None:
-    """Where the kernels of a subpackage are cached; None if no folder is writable."""
-    digest = hashlib.sha256(numba.__version__.encode() + Path(__file__).read_bytes())
+def _sources_hash(subpackage: str) -> str:
+    digest = hashlib.sha256(Path(__file__).read_bytes())
     for name in _REACHES.get(subpackage, (subpackage,)):
         for source in sorted((_PACKAGE / name).rglob("*.py")):
             digest.update(source.read_bytes())
-    for root in _cache_roots():
-        folder = root / f"{subpackage}-{digest.hexdigest()[:16]}"
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if root.stat().st_uid != os.getuid():  # the cache holds code: trust only our own
-                continue
-            folder.mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
+    compilers = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+    return _short_hash((compilers, digest.hexdigest()))
+
+
+def _identity(value: Any) -> Any:
+    """Tells apart the functions that one factory makes, alike in every process."""
+    function = getattr(value, "py_func", value)
+    if isinstance(value, tuple):
+        return [_identity(item) for item in value]
+    if not hasattr(function, "__code__"):
+        return dumps(value)
+    enclosed = [_identity(cell.cell_contents) for cell in function.__closure__ or ()]
+    return function.__module__, function.__qualname__, function.__code__.co_firstlineno, enclosed
+
+
+class _KernelCache(NullCache):
+    """A file that is missing or damaged is compiled again; one that cannot be written is not."""
+
+    def __init__(self, function: Any) -> None:
+        self._function, self._subpackage = function, function.__module__.split(".")[1]
+        self._sources = _sources_hash(self._subpackage)  # now, as they were just imported
+
+    def _paths(self, signature: Any, codegen: Any) -> Iterator[Path]:
+        folder = f"{self._subpackage}-{_short_hash((self._sources, codegen.magic_tuple()))}"
+        variant = _short_hash((_identity(self._function), signature))
+        for root in _cache_roots():
+            with suppress(OSError):
+                root.mkdir(mode=0o700, parents=True, exist_ok=True)
+                if root.stat().st_uid == os.getuid():  # the cache holds code: trust only our own
+                    yield root / folder / f"{self._function.__name__}-{variant}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        for path in self._paths(signature, context.codegen()):
+            with suppress(OSError):
+                data = path.read_bytes()
+                content, seal = data[:-_SEAL_BYTES], data[-_SEAL_BYTES:]
+                if hashlib.sha256(content).digest() == seal:
+                    stored_signature, compiled = pickle.loads(content)
+                    if stored_signature == signature:  # two types can have one name
+                        return CompileResult._rebuild(context, *compiled)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+            return
+        content = dumps((signature, compiled._reduce()))
+        for path in self._paths(signature, compiled.codegen):
+            temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+            try:
+                path.parent.mkdir(exist_ok=True)
+                temporary.write_bytes(content + hashlib.sha256(content).digest())
+                temporary.replace(path)
+                return
+            except OSError:
+                with suppress(OSError):
+                    temporary.unlink()
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled._cache = _KernelCache(function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    folder = cache_folder(function.__module__.split(".")[1])
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)  # read once, as the function is decorated
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    return _cached(function)
+
+
+def unlocked(function: Function) -> Function:
+    """A kernel that runs without the interpreter's lock, and so whatever other threads do."""
+    return _cached(function, nogil=True)
 
 
 def inlined(function: Function) -> Function:

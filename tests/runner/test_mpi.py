@@ -37,6 +37,7 @@ def test_every_kind_resumes_from_its_checkpoints():
     assert launches > 1 and exported("out") == expected
 
 
+@pytest.mark.slow
 def test_sigkill_then_another_rank_count():
     expected = serial_rows(LONG_RUNS)
     process = start("run", "job.toml", "--out", "out", "--checkpoint-seconds", 0.05, ranks=2)
@@ -53,6 +54,7 @@ def test_sigkill_then_another_rank_count():
     assert exported("out") == expected
 
 
+@pytest.mark.slow
 def test_signals_and_the_time_limit_stop_cleanly():
     expected, stored = serial_rows(LONG_RUNS.replace("120_000", "200_000")), 0
     arguments = "run", "job.toml", "--out", "out", "--checkpoint-seconds", 0.05
@@ -81,6 +83,7 @@ def test_signals_and_the_time_limit_stop_cleanly():
     assert exported("out") == expected
 
 
+@pytest.mark.slow
 def test_shards_side_by_side_merge_into_one_run():
     expected = serial_rows(EVERY_KIND)
     cli("run", "job.toml", "--out", "out", "--shard", "3/3")
@@ -146,6 +149,7 @@ def test_without_an_mpi_library():
     assert "pip install mpich" in result.stderr and len(exported("results/job")) == 16
 
 
+@pytest.mark.slow
 @needs_open_mpi
 def test_the_sites_open_mpi():
     expected = serial_rows(EVERY_KIND)

@@ -63,7 +63,9 @@ def kill_once(rng, in_merge):
     return was_alive
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(100, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "kills", [pytest.param(4, marks=pytest.mark.slow), pytest.param(100, marks=pytest.mark.long)]
+)
 def test_kills_lose_nothing(kills):
     expected, rng, done = serial_rows(JOB), random.Random(kills), 0
     while done < kills:

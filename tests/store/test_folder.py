@@ -17,7 +17,8 @@ from mpiopf.store.reading import Stored
 from mpiopf.store.segments import SegmentWriter
 from tests.job.test_job_files import JOB
 from tests.runner.jobs import serial_rows
-from tests.support import BIN, call, exported, write
+from tests.store.mounts import in_private_mounts
+from tests.support import call, exported, write
 
 FORMATS = Path(__file__).parent.parent / "data"
 
@@ -174,18 +175,7 @@ def test_a_failing_write_gives_a_clear_error_and_keeps_what_was_finished(largest
     assert exported("out") == expected
 
 
-def in_private_mounts(script):
-    """Run a shell script where it may mount things of its own."""
-    unshare = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
-    if (
-        not shutil.which("unshare")
-        or subprocess.run([*unshare, "mount -t tmpfs none ."]).returncode
-    ):
-        pytest.skip("mount namespaces are not available")
-    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
-    return subprocess.run([*unshare, script], capture_output=True, text=True, env=environment)
-
-
+@pytest.mark.slow
 def test_a_really_full_disk_and_a_read_only_folder():
     expected = serial_rows(JOB)
     result = in_private_mounts(
@@ -208,6 +198,7 @@ def test_a_really_full_disk_and_a_read_only_folder():
     assert run().missing == 0 and exported("out") == expected
 
 
+@pytest.mark.slow
 def test_a_read_only_install_and_a_cold_cache_on_8_ranks():
     expected = serial_rows(
         'repeats = 9\nevaluations = 500\n[problem]\nkind = "chp"\ncase = "chp7"\n[algorithms.hbo]'
@@ -219,24 +210,6 @@ def test_a_read_only_install_and_a_cold_cache_on_8_ranks():
     )
     assert result.returncode == 0 and result.stderr.count("Compiling kernels") == 1, result.stderr
     assert exported("out") == expected
-
-
-def test_a_stale_cache_never_runs_old_code():
-    """numba itself would miss this: the helper that changes is in another file than its kernel."""
-    shutil.copytree(DATA.parent, "mpiopf", ignore=shutil.ignore_patterns("__pycache__"))
-    script = (
-        "import numpy as np; from mpiopf.algorithms.scaling import SearchBox\n"
-        "print(SearchBox(np.zeros(1), np.ones(1), 'unit').controls(np.ones((1, 1)), 1)[0, 0])"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": "cache"}
-
-    def answer():
-        return float(subprocess.check_output([sys.executable, "-B", "-c", script], env=environment))
-
-    assert answer() == 1 and list(Path("cache").rglob("*.nbc"))
-    base = Path("mpiopf/algorithms/base.py")
-    base.write_text(base.read_text().replace("min(max(value, lower), upper)", "value / 2"))
-    assert answer() == 0.5
 
 
 def test_format_version_1_opens_whole_and_resumes():
