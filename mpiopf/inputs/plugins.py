@@ -5,13 +5,18 @@ import importlib
 import inspect
 import sys
 import traceback
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
+from mpiopf import pinned
 from mpiopf.errors import InputError, suggestion
 from mpiopf.inputs.files import find
+
+_folders: list[str] = []  # those that were put on `sys.path` here
+_read_before: dict[Path | str, tuple[str, dict[str, pinned.Source]]] = {}
 
 
 def describe_exception(error: BaseException) -> str:
@@ -23,59 +28,81 @@ def describe_exception(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _module_from_file(path: Path) -> ModuleType:
-    source = path.read_bytes()
-    name = f"mpiopf_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
-    if name not in sys.modules:
-        module = ModuleType(name)
-        module.__file__ = str(path)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # for the modules beside it
-        sys.modules[name] = module
-        try:
-            exec(compile(source, path, "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+@contextmanager
+def _loading(reference: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{reference} cannot be loaded: {describe_exception(error)}; mend or install it"
+        ) from None
+
+
+def _search_beside(file: Path) -> None:
+    """After the installed packages, but before the folders of files that were loaded earlier."""
+    folder = str(file.parent)
+    if folder in _folders or folder not in sys.path:
+        _folders[:] = [folder, *(other for other in _folders if other != folder)]
+        sys.path[:] = [entry for entry in sys.path if entry not in _folders] + _folders
+
+
+def _read(module: Path | str) -> tuple[str, dict[str, pinned.Source]]:
+    """Import a module. Returns its name, and its source with those of the user's that it needs."""
+    if isinstance(module, Path):
+        _search_beside(module)
+        name = f"mpiopf_plugin_{hashlib.sha256(bytes(module)).hexdigest()[:16]}"
+        package, folder, own = "", module.parent, {name: pinned.Source(module, module.read_bytes())}
+    else:
+        name, package, folder, own = module, module.partition(".")[0], None, {}
+    with pinned.pinning(package, folder) as imported:
+        pinned.pin(own)
+        importlib.import_module(name)
+        return name, pinned.reached_from([name, *imported])
 
 
 @dataclass(frozen=True)
 class Plugin:
-    """Where a user's class is. Unlike the class, this can be sent to other ranks."""
+    """A user's class, with its code as it was when the job was read. It can go to other ranks."""
 
     reference: str
-    module: Path | str
+    module: str
     name: str
+    sources: dict[str, pinned.Source] = field(compare=False, repr=False)
 
     @classmethod
     def locate(cls, reference: str, folder: Path) -> "Plugin":
-        module, _, name = reference.rpartition(":")
-        is_file = module.lower().endswith(".py")
-        return cls(reference, find(module, folder).resolve() if is_file else module, name)
-
-    def _import(self) -> ModuleType:
-        try:
-            if isinstance(self.module, Path):
-                return _module_from_file(self.module)
-            return importlib.import_module(self.module)
-        except (Exception, SystemExit) as error:
-            raise InputError(
-                f"{self.reference} cannot be loaded: {describe_exception(error)}; "
-                "mend or install it"
-            ) from None
+        given, _, name = reference.rpartition(":")
+        place = find(given, folder).resolve() if given.lower().endswith(".py") else given
+        module, sources = _read_before.get(place, ("", {}))
+        if module not in sys.modules or not all(s.is_on_disk() for s in sources.values()):
+            with _loading(reference):
+                module, sources = _read_before[place] = _read(place)
+        return cls(reference, module, name, sources)
 
     def load(self) -> Any:
-        module = self._import()
-        classes = dict(inspect.getmembers(module, inspect.isclass))
-        if self.name not in classes:
-            raise InputError(
-                f"{self.reference}: there is no class {self.name!r}; "
-                + suggestion(self.name, classes)
-            )
-        return classes[self.name]
+        with _loading(self.reference):
+            if self.module not in sys.modules and self.module.startswith("mpiopf_plugin_"):
+                _search_beside(self.sources[self.module].path)
+            pinned.pin(self.sources)
+            module = importlib.import_module(self.module)
+        if not inspect.isclass(found := vars(module).get(self.name)):
+            classes = dict(inspect.getmembers(module, inspect.isclass))
+            if not (found := classes.get(self.name)):
+                raise InputError(
+                    f"{self.reference}: there is no class {self.name!r}; "
+                    + suggestion(self.name, classes)
+                )
+        return found
 
     def digest(self) -> str:
         """A hash of the file that defines the class."""
-        path = getattr(self._import(), "__file__", None)
-        return hashlib.sha256(Path(path).read_bytes() if path else b"").hexdigest()
+        source = self.sources.get(self.module)
+        return hashlib.sha256(source.content if source else b"").hexdigest()
+
+    def imports(self) -> dict[str, str]:
+        """A hash of each of the user's other modules that it imports."""
+        return {
+            name: hashlib.sha256(source.content).hexdigest()
+            for name, source in sorted(self.sources.items())
+            if name != self.module
+        }
