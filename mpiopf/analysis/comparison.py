@@ -13,6 +13,7 @@ from mpiopf.job.siting import rank_sites
 from mpiopf.store.reading import Stored
 
 _CLEARLY = 1e-5  # relative; a run can gain less by using the tolerance of feasibility
+_WHAT_IS_MINIMISED = ("kind", "objective", "function", "dimension")
 
 
 def median(values: Array, axis: int = -1) -> Array:
@@ -52,6 +53,12 @@ class Comparison:
     def unit(self, scenario: int, *, summed: bool = False) -> str:
         unit = self.study["scenarios"][self.scenarios[scenario]]["unit"] or "dimensionless"
         return {"$/h": "$", "MW": "MWh"}.get(unit, unit) if summed and len(self.hours) > 1 else unit
+
+    def are_alike(self, first: int, second: int) -> bool:
+        """Whether two scenarios minimise the same thing in the same system."""
+        a, b = (self.study["scenarios"][self.scenarios[s]]["definition"] for s in (first, second))
+        is_same_system = a["data"].get("case") == b["data"].get("case")
+        return is_same_system and all(a.get(key) == b.get(key) for key in _WHAT_IS_MINIMISED)
 
     def best_run(self, scenario: int, hour: int) -> int | None:
         values = self.objective[scenario, hour].ravel()
@@ -127,15 +134,23 @@ def statistics_table(c: Comparison) -> Table:
         "are of the feasible ones alone. The gap is the median's. "
         "Evaluations and seconds are per run."
     )
-    return Table("statistics", "Results by scenario and method", caption, _STATISTICS, rows)
+    return Table(
+        "statistics",
+        "Results by scenario and method",
+        caption,
+        _STATISTICS,
+        rows,
+        resolves_small=True,
+    )
 
 
 def narrowed(table: Table, headings: list[str]) -> Table:
-    """These columns of the table, less those with nothing in them."""
-    positions = {heading: list(table.columns).index(heading) for heading in headings}
-    kept = {h: i for h, i in positions.items() if any(row[i] == row[i] for row in table.rows)}
-    rows = [[row[i] for i in kept.values()] for row in table.rows]
-    return Table(table.name, table.title, table.caption, {h: table.columns[h] for h in kept}, rows)
+    return table.narrowed(headings)
+
+
+def summary_table(c: Comparison) -> Table:
+    headings = "scenario", "algorithm", "unit", "best", "median", "optimum", "gap %", "feasible %"
+    return statistics_table(c).narrowed(headings)
 
 
 def siting_tables(comparison: Comparison) -> list[Table]:

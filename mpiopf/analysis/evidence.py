@@ -60,7 +60,7 @@ class Evidence:
         scenarios, hours, self.methods, self.repeats = values.shape
         self._totals = values.sum(axis=1)[: max(_MOST_TESTS // max(self.methods, 1), 1)]
         problems = values.reshape(scenarios * hours, self.methods, self.repeats)
-        self.is_complete = (~np.isnan(problems)).any(axis=2).all(axis=1) & bool(self.methods)
+        self.is_complete = np.all(np.any(~np.isnan(problems), axis=2), axis=1) & bool(self.methods)
         problems = problems[self.is_complete]
         self.blocks = median(_equal_repeats(problems) if len(problems) > 1 else problems)
         self.mean_ranks = (

@@ -1,4 +1,4 @@
-"""Write a study's report: one self-contained page, and its figures and tables as files."""
+"""A study's report: one self-contained page, and its figures and tables as files."""
 
 import base64
 import io
@@ -6,21 +6,22 @@ import warnings
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jinja2
 import matplotlib.style
+from matplotlib.figure import Figure
 
-from mpiopf.analysis import remarks, tables
-from mpiopf.analysis.comparison import Comparison, narrowed, siting_tables, statistics_table
+from mpiopf.analysis import tables
+from mpiopf.analysis.comparison import Comparison, siting_tables, statistics_table
 from mpiopf.analysis.figures import methods, solutions, study, style
+from mpiopf.analysis.summary import Summary, template
 from mpiopf.analysis.text import Table, write_csv
 from mpiopf.analysis.verdict import Verdict
 from mpiopf.store.files import atomic
 from mpiopf.store.reading import Stored
 
-_PAGE_ROWS = 200
-_DPI = 130
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def drawings(c: Comparison, verdict: Verdict) -> dict[str, Iterator[style.Drawing]]:
@@ -41,43 +42,7 @@ def drawings(c: Comparison, verdict: Verdict) -> dict[str, Iterator[style.Drawin
     }
 
 
-def figure_style() -> Any:
-    return matplotlib.style.context(["default", style.SETTINGS])
-
-
-class _Files:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-
-    def _write(self, name: str, content: bytes) -> None:
-        with atomic(self._folder / name) as file:
-            file.write(content)
-
-    def figure(self, drawing: style.Drawing) -> dict[str, str]:
-        images = {"png": io.BytesIO(), "pdf": io.BytesIO()}
-        for kind, image in images.items():
-            drawing.figure.savefig(image, format=kind, dpi=_DPI)
-            self._write(f"figures/{drawing.name}.{kind}", image.getvalue())
-        png = base64.b64encode(images["png"].getvalue()).decode()
-        return {
-            "name": drawing.name,
-            "title": drawing.title,
-            "caption": drawing.caption,
-            "png": png,
-        }
-
-    def table(self, table: Table) -> Table:
-        if table.rows:
-            text = io.StringIO()
-            write_csv(text, table.columns, table.rows)
-            self._write(f"tables/{table.name}.csv", text.getvalue().encode())
-            self._write(f"tables/{table.name}.tex", table.latex().encode())
-        return narrowed(table, list(table.columns))
-
-
-def write_report(stored: Stored) -> Path:
-    c, files = Comparison(stored), _Files(stored.folder)
-    verdict = Verdict(c)
+def _tables(c: Comparison, verdict: Verdict) -> dict[str, list[Table]]:
     sections = {
         "siting": siting_tables(c),
         "methods": [statistics_table(c)],
@@ -89,35 +54,66 @@ def write_report(stored: Stored) -> Path:
         ],
         "provenance": [tables.provenance_table(c)],
     }
-    with figure_style(), warnings.catch_warnings(action="ignore"):
-        figures = {
-            name: list(map(files.figure, drawn)) for name, drawn in drawings(c, verdict).items()
-        }
-    headline, answer = verdict.answer()
-    sited = [
-        f"{t.title}: {t.rows[0][1]} is the best."
-        for t in sections["siting"]
-        if t.rows[0][2] < float("inf")
-    ]
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("mpiopf.analysis", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    page = environment.get_template("report.html.j2").render(
-        study=stored.study,
-        runs=len(stored.runs["run"]),
-        sited=sited,
-        headline=headline,
-        answer=answer,
-        remarks=remarks.what_is_missing(stored) + remarks.what_went_wrong(stored),
-        tables={
-            name: [files.table(t) for t in listed if t.rows] for name, listed in sections.items()
-        },
-        figures=figures,
-        most=_PAGE_ROWS,
-    )
-    path = stored.folder / "report.html"
-    with atomic(path) as file:
-        file.write(page.encode())
-    return path
+    return {name: [table for table in listed if table.rows] for name, listed in sections.items()}
+
+
+def figure_style() -> Any:
+    return matplotlib.style.context(["default", style.SETTINGS])
+
+
+class Report:
+    """Writes the report into the study's folder.
+
+    `path` is the page. `tables` and `figures` are by the names of their files.
+    """
+
+    def __init__(self, stored: Stored) -> None:
+        self.path = stored.folder / "report.html"
+        self.figures: dict[str, Figure] = {}
+        self._summary = summary = Summary(stored)
+        c, verdict = summary.comparison, summary.verdict
+        sections = _tables(c, verdict)
+        self._tables = [t for t in (summary.scenarios, *chain(*sections.values())) if t.rows]
+        for table in self._tables:
+            self._write_table(table)
+        with figure_style(), warnings.catch_warnings(action="ignore"):
+            figures = {
+                name: list(map(self._write_figure, drawn))
+                for name, drawn in drawings(c, verdict).items()
+            }
+        page = template("report.html.j2").render(summary=summary, tables=sections, figures=figures)
+        self._write(self.path.name, page.encode())
+
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        return {table.name: table.frame() for table in self._tables}
+
+    def __repr__(self) -> str:
+        return f"<Report {str(self.path)!r}>"
+
+    def _repr_html_(self) -> str:
+        return self._summary.html()
+
+    def _write(self, name: str, content: bytes) -> None:
+        with atomic(self.path.parent / name) as file:
+            file.write(content)
+
+    def _write_table(self, table: Table) -> None:
+        text = io.StringIO()
+        write_csv(text, table.columns, table.rows)
+        self._write(f"tables/{table.name}.csv", text.getvalue().encode())
+        self._write(f"tables/{table.name}.tex", table.latex().encode())
+
+    def _write_figure(self, drawing: style.Drawing) -> dict[str, Any]:
+        """Returns what the page needs of it."""
+        self.figures[drawing.name] = figure = drawing.figure
+        images = {"png": io.BytesIO(), "pdf": io.BytesIO()}
+        for kind, image in images.items():
+            figure.savefig(image, format=kind, dpi=style.DPI)
+            self._write(f"figures/{drawing.name}.{kind}", image.getvalue())
+        png = base64.b64encode(images["png"].getvalue()).decode()
+        return drawing._asdict() | {"png": png, "is_wide": figure.get_figwidth() > style.WIDTH}
+
+
+def write_report(stored: Stored) -> Path:
+    return Report(stored).path

@@ -31,6 +31,11 @@ class Results:
         name = self._stored.study["name"]
         return f"<Results of {name!r}: {len(self.runs)} runs, {self.missing} missing>"
 
+    def _repr_html_(self) -> str:
+        from mpiopf.analysis.summary import Summary
+
+        return Summary(self._stored).html()
+
     def _labels(self, runs: Iterable[int] | None) -> dict[str, Array]:
         stored = self._stored.runs
         chosen = stored["status"] != "failed"

@@ -2,27 +2,37 @@
 
 import math
 
-from mpiopf.analysis.comparison import Comparison, median, percent_of
+from mpiopf.analysis.comparison import Comparison, median, percent_of, siting_tables, summary_table
 from mpiopf.analysis.solution import read_solution
-from mpiopf.analysis.text import Table
+from mpiopf.analysis.text import Table, counted
+
+
+def plain_summary(c: Comparison) -> str:
+    """For the terminal, after a run."""
+    if c.study["siting"]:
+        return "\n".join(f"\n{t.title}\n{t.narrowed().plain(10)}" for t in siting_tables(c))
+    hours = f", summed over {len(c.hours)} hours" if len(c.hours) > 1 else ""
+    title = f"{c.study['name']}: objective of {counted(c.study['repeats'], 'repeat')}{hours}"
+    return f"\n{title}\n{summary_table(c).plain(80)}"
 
 
 def savings_table(c: Comparison) -> Table:
     totals, rows = median(c.totals).tolist(), []
     for s in range(len(c.scenarios) if len(c.scenarios) > 1 or len(c.hours) > 1 else 0):
         for a, algorithm in enumerate(c.algorithms):
-            is_comparable = (
-                s > 0 and c.unit(s) == c.unit(0) and math.isfinite(totals[0][a] + totals[s][a])
-            )
+            is_comparable = s and c.are_alike(s, 0) and math.isfinite(totals[0][a] + totals[s][a])
             saving = totals[0][a] - totals[s][a] if is_comparable else math.nan
             if not math.isnan(totals[s][a]):
                 row = [c.scenarios[s], algorithm, c.unit(s, summed=True), totals[s][a], saving]
                 rows.append([*row, percent_of(saving, totals[0][a])])
     columns = {"scenario": 0, "algorithm": 0, "unit": 0, "total": 9, "saving": 6, "saving %": 3}
     caption = (
-        f"The median total over {len(c.hours)} hour(s), and its saving against {c.scenarios[0]}."
+        f"The median total over {counted(len(c.hours), 'hour')}, and its saving against "
+        f"{c.scenarios[0]} where both minimise the same."
     )
-    return Table("totals", "Totals and savings", caption, columns, rows)
+    return Table(
+        "totals", "Totals and savings by method", caption, columns, rows, resolves_small=True
+    )
 
 
 def references_table(c: Comparison) -> Table:

@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TextIO
 
 _LATEX = {
@@ -12,6 +12,10 @@ _LATEX = {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
     "*": "{*}", **{character: "\\" + character for character in "&%$#_{}"},
 }  # fmt: skip
+_MOST_FURTHER_DECIMALS = 4
+_SHARED_FROM = (
+    9  # columns of so many digits hold objectives, and are read across: they share a format
+)
 
 
 def _csv_cell(value: Any) -> Any:
@@ -41,6 +45,32 @@ def shown(value: Any, digits: int = 9) -> str:
     return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, float) and math.isfinite(value)
+
+
+def _power(value: float) -> int:
+    return math.floor(math.log10(value))
+
+
+def _one_format(values: Iterable[Any], digits: int, resolves_small: bool) -> str:
+    """Decimals that give the largest number so many digits, less zeros that end all of them.
+
+    `resolves_small` gives the smallest two digits as well, with exponents if that takes too many.
+    """
+    numbers = [value for value in values if _is_number(value)]
+    sizes = [abs(number) for number in numbers if number] or [1.0]
+    largest = _power(max(sizes))
+    decimals = max(digits - 1 - largest, 0)
+    needed = 1 - _power(min(sizes)) if resolves_small else 0
+    if not -5 <= largest < 12 or needed > decimals + _MOST_FURTHER_DECIMALS:
+        return f"z.{min(max(digits, 2), 7 if 0 <= largest < 12 else 3) - 1}e"
+    decimals = max(decimals, needed)
+    while decimals and all(f"{number:.{decimals}f}".endswith("0") for number in numbers):
+        decimals -= 1
+    return f"z.{decimals}f"
+
+
 @dataclass
 class Table:
     name: str  # of its files
@@ -48,15 +78,42 @@ class Table:
     caption: str
     columns: dict[str, int]  # heading: significant digits shown
     rows: Sequence[Sequence[Any]]
+    resolves_small: bool = False  # for errors and p values, where 1e-9 is not just 0
 
     def cells(self, most: int | None = None) -> list[list[str]]:
-        return [list(map(shown, row, self.columns.values())) for row in self.rows[:most]]
+        rows, formats = self.rows[:most], []
+        for i, digits in enumerate(self.columns.values()):
+            alike = [k for k, other in enumerate(self.columns.values()) if other == digits]
+            values = (row[k] for row in rows for k in (alike if digits >= _SHARED_FROM else [i]))
+            formats.append(_one_format(values, digits, self.resolves_small))
+        return [
+            [format(v, f) if _is_number(v) else shown(v) for v, f in zip(row, formats, strict=True)]
+            for row in rows
+        ]
 
     @property
     def is_text(self) -> list[bool]:
         return [
             all(isinstance(row[i], str) for row in self.rows[:50]) for i in range(len(self.columns))
         ]
+
+    @property
+    def width(self) -> int:
+        """In characters."""
+        return len(self.narrowed().plain(200).splitlines()[1])
+
+    def narrowed(self, headings: Iterable[str] | None = None) -> "Table":
+        """These columns, or all, less those with nothing in them."""
+        positions = {h: list(self.columns).index(h) for h in headings or self.columns}
+        kept = {h: i for h, i in positions.items() if any(row[i] == row[i] for row in self.rows)}
+        rows = [[row[i] for i in kept.values()] for row in self.rows]
+        return replace(self, columns={h: self.columns[h] for h in kept}, rows=rows)
+
+    def frame(self) -> Any:
+        """As a pandas DataFrame, at full precision."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows), columns=list(self.columns))
 
     def latex(self) -> str:
         def line(cells: Iterable[str]) -> str:

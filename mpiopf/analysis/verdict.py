@@ -58,7 +58,7 @@ class Verdict:
         )
         if e.tested_scenarios < len(self._c.scenarios):
             caption += f" Only the first {counted(e.tested_scenarios, 'scenario')} are tested."
-        return Table("rank-sum", "Rank-sum tests", caption, columns, rows)
+        return Table("rank-sum", "Rank-sum tests", caption, columns, rows, resolves_small=True)
 
     def rank_table(self) -> Table:
         e = self.evidence
@@ -104,7 +104,7 @@ class Verdict:
             f"{'' if e.outranks(leader, second) else 'not '}significant: "
             f"{e.mean_ranks[second] - e.mean_ranks[leader]:.2f} in mean rank, against a critical "
             f"difference of {e.friedman.critical_difference:.2f} at {100 * e.rank_level:g}% "
-            f"(Friedman p = {e.friedman.p:.2g})."
+            f"(Friedman p {'≤ 0.001' if e.friedman.p <= 0.001 else f'= {e.friedman.p:.2g}'})."
         ]
 
     def _within_scenarios(self) -> list[str]:

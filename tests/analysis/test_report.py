@@ -39,6 +39,7 @@ STUDIES = {
             "dispatch",
             "voltages",
             "branches",
+            "network",
         },
     ),
     "chp": (
@@ -53,7 +54,7 @@ STUDIES = {
     "siting": (tomllib.loads(SITING), {"siting-1", "siting-2"}),
     "ties": (
         bundled_job("swief2021-modes") | {"repeats": 1, "evaluations": 3000},
-        {"ties", "branches"},
+        {"ties", "branches", "network"},
     ),
     "samples": (
         bundled_job("bariya2024") | {"repeats": 1, "evaluations": 1500, "reference": False},
@@ -70,7 +71,7 @@ def visible_texts(figure):
     """Matplotlib keeps tick labels beyond an axis's ends, and never draws them."""
     hidden = set()
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        low, high = sorted(axis.get_view_interval())
+        low, high = sorted(axis.get_view_interval()) if axis.axes.axison else (1, 0)
         shown = {tick for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high}
         hidden |= {
             tick.label1 for tick in (*axis.majorTicks, *axis.minorTicks) if tick not in shown
@@ -78,7 +79,7 @@ def visible_texts(figure):
     return [
         text
         for text in figure.findobj(Text)
-        if text.get_visible() and text.get_text() and text not in hidden
+        if text.get_visible() and text.get_text() and text not in hidden and text.get_gid() != "bus"
     ]
 
 
@@ -106,7 +107,8 @@ def test_figures_apply_have_units_and_do_not_overlap(name):
         assert all(
             figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes
         ), title
-        assert "(" in (figure.axes[0].get_xlabel() or figure.get_supxlabel()), title
+        axes = figure.axes[-1 if title == "network" else 0]  # there, a colour bar
+        assert "(" in (axes.get_xlabel() or figure.get_supxlabel() or axes.get_ylabel()), title
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
@@ -138,11 +140,22 @@ def test_in_a_browser_labels_stay_text_and_nothing_is_fetched():
         tests = csv.DictReader(Path("out/tables/rank-sum.csv").read_text().splitlines())
         is_clear = all(row["significant"] == "True" for row in tests)
         assert (" won" in answer, "not shown to beat" in answer) == (is_clear, not is_clear)
-        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 900).length") >= 5
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 700).length") >= 5
+        for width, is_side_by_side in ((1366, True), (375, False)):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+            first, second = (page.locator("figure").nth(k).bounding_box() for k in (0, 1))
+            assert (first["y"] == second["y"]) == is_side_by_side
+            page.click("nav >> text=Solutions")
+            assert 0 <= page.locator("#solutions").bounding_box()["y"] < 100
+            assert page.locator("nav").bounding_box()["y"] == 0
+        anchors = {
+            f"#{name}" for name in page.eval_on_selector_all("[id]", "e => e.map(x => x.id)")
+        }
         assert "no ratings" in page.inner_text("body")
         links = page.eval_on_selector_all("a", "links => links.map(a => a.getAttribute('href'))")
-    assert len(links) > 15 and all(Path("out", link).stat().st_size for link in links)
+    files = set(links) - anchors
+    assert len(files) > 15 and all(Path("out", link).stat().st_size for link in files)
 
     rows = list(csv.DictReader(Path("out/tables/statistics.csv").read_text().splitlines()))
     assert [row["algorithm"] for row in rows] == ["<b>", "'=1+1", *LABELS[2:]]

@@ -1,7 +1,7 @@
 """Figures that compare methods."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ _MOST_METHODS = 40
 _MOST_CURVES = 2000  # per method
 _TARGETS = 10.0 ** np.arange(1, -5.1, -0.5)
 _SMALLEST_GAP = 1e-8
+_FEWEST_FOR_A_BOX = 6
 
 
 class _Line(NamedTuple):
@@ -59,7 +60,7 @@ def _curves(c: Comparison, runs: Array) -> tuple[Array, Array]:
 def _draw_lines(c: Comparison, lines: dict[int, _Line], y_label: str, is_log: bool) -> Figure:
     is_overlaid = len(lines) <= _OVERLAID
     figure, axes = style.panels(
-        1 if is_overlaid else len(lines), 4, 3.0 if is_overlaid else 1.5, sharex=True, sharey=True
+        1 if is_overlaid else len(lines), 4, 2.5 if is_overlaid else 1.5, sharex=True, sharey=True
     )
     handles = []
     for k, (a, line) in enumerate(lines.items()):
@@ -76,7 +77,7 @@ def _draw_lines(c: Comparison, lines: dict[int, _Line], y_label: str, is_log: bo
         handles += panel.plot(line.x, line.y, dash, color=colour(a), linewidth=1.7, zorder=3)
     if is_log:
         style.logarithmic(axes[0], "y")
-    axes[0].xaxis.set_major_locator(ticker.MaxNLocator(8 if is_overlaid else 3, integer=True))
+    axes[0].xaxis.set_major_locator(ticker.MaxNLocator(6 if is_overlaid else 3, integer=True))
     axes[0].xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
     if is_overlaid:
         axes[0].set(xlabel="evaluations (count)", ylabel=y_label)
@@ -87,7 +88,26 @@ def _draw_lines(c: Comparison, lines: dict[int, _Line], y_label: str, is_log: bo
     return figure
 
 
+def _on_one_scale(drawings: Iterable[Drawing], which: str) -> list[Drawing]:
+    """Give the scenarios' figures one range, where they show the gap on the same scale."""
+    drawings = list(drawings)
+    axes = [drawing.figure.axes[0] for drawing in drawings]
+    axes = [a for a in axes if getattr(a, f"get_{which}scale")() == "log"]
+    ends = [end for a in axes for end in getattr(a, f"get_{which}lim")()]
+    for a in axes:
+        getattr(a, f"set_{which}lim")(min(ends), max(ends))
+    return drawings
+
+
 def convergence(c: Comparison) -> Iterator[Drawing]:
+    yield from _on_one_scale(_convergence(c), "y")
+
+
+def boxes(c: Comparison) -> Iterator[Drawing]:
+    yield from _on_one_scale(_boxes(c), "x")
+
+
+def _convergence(c: Comparison) -> Iterator[Drawing]:
     numbers = np.arange(c.objective.size).reshape(c.objective.shape)
     for k, s in enumerate(c.featured, 1):
         lines, axis, is_log = {}, "", False
@@ -135,7 +155,7 @@ def targets(c: Comparison) -> Iterator[Drawing]:
         yield Drawing("targets", "Targets reached", caption, figure)
 
 
-def boxes(c: Comparison) -> Iterator[Drawing]:
+def _boxes(c: Comparison) -> Iterator[Drawing]:
     for k, s in enumerate(c.featured if c.study["repeats"] > 1 else (), 1):
         values, axis, is_log = _measure(c.totals[s], c.optimum[s].sum(), c.unit(s, summed=True))
         order = [
@@ -147,27 +167,22 @@ def boxes(c: Comparison) -> Iterator[Drawing]:
         names = []
         for row, a in enumerate(order):
             feasible, lost = values[a][np.isfinite(values[a])], int(np.isinf(values[a]).sum())
-            names.append(label(c.algorithms[a] + (f" ({lost} not feasible)" if lost else ""), 44))
+            names.append(label(c.algorithms[a] + (f" ({lost} not feasible)" if lost else ""), 26))
             ink = {"color": colour(a)}
             parts = {f"{part}props": ink for part in ("box", "whisker", "cap", "median")}
-            axes.boxplot(
-                [feasible],
-                positions=[row],
-                widths=0.6,
-                whis=(0, 100),
-                orientation="horizontal",
-                **parts,
-            )
-            axes.plot(feasible[:100], np.full(len(feasible[:100]), row), ".", alpha=0.6, **ink)
+            if has_box := len(feasible) >= _FEWEST_FOR_A_BOX:
+                shape = {"widths": 0.6, "whis": (0, 100), "orientation": "horizontal"}
+                axes.boxplot([feasible], positions=[row], **shape, **parts)
+            points = feasible[:100]
+            axes.plot(points, np.full(len(points), row), "." if has_box else "o", alpha=0.6, **ink)
         axes.set_yticks(range(len(order)), names)
         axes.set(xlabel=axis, ylim=(len(order) - 0.4, -0.6))
         if is_log:
             style.logarithmic(axes, "x")
         else:
-            axes.xaxis.set_major_locator(ticker.MaxNLocator(5))
-        caption = "Quartiles and range of the feasible repeats" + (
-            ", summed over the hours." if len(c.hours) > 1 else "."
-        )
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(3))
+        caption = "Each feasible repeat" + ", summed over the hours" * (len(c.hours) > 1)
+        caption += ", with quartiles and range." if c.study["repeats"] >= _FEWEST_FOR_A_BOX else "."
         yield Drawing(f"boxes-{k}", f"Spread over repeats: {c.scenarios[s]}", caption, figure)
 
 
@@ -191,7 +206,7 @@ def critical_difference(verdict: Verdict) -> Iterator[Drawing]:
     axes.plot([1, 1 + needed], [-1, -1], "|-", color=style.INK)
     axes.set_yticks(
         range(-1, len(order)),
-        ["critical difference", *(label(verdict.labels[i], 44) for i in order)],
+        ["critical difference", *(label(verdict.labels[i], 26) for i in order)],
     )
     axes.set(xlabel="mean rank (1 = best)", ylim=(floor, -1.6))
     axes.grid(False, axis="x")

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpiopf.analysis.comparison import Comparison
 from mpiopf.analysis.figures import style
+from mpiopf.analysis.figures.one_line import loading_of, one_line
 from mpiopf.analysis.figures.style import Drawing
 from mpiopf.analysis.solution import network_of, read_solution
 from mpiopf.arrays import floats
@@ -34,15 +35,12 @@ def _voltages(c: Comparison, best: Solution, network: dict[str, Any]) -> Drawing
 
 def _loading(best: Solution, network: dict[str, Any]) -> Drawing:
     is_ac = "branch_mva" in best
-    flow, rating = (
-        np.abs(best["branch_mva" if is_ac else "branch_mw"]),
-        floats(network["rating_mva"]),
-    )
-    rated = np.isfinite(rating)
+    flow, loading = np.abs(best["branch_mva" if is_ac else "branch_mw"]), loading_of(best, network)
+    rated = np.isfinite(floats(network["rating_mva"]))
     figure, axes = style.canvas(3.0)
     rows = np.arange(1, len(flow) + 1)
     if rated.any():
-        axes.vlines(rows[rated], 0, 100 * (flow / rating)[rated], style.INK)
+        axes.vlines(rows[rated], 0, loading[rated], style.INK)
         style.legend(figure, [axes.axhline(100, linestyle="--", color="#888888")], ["rating"])
         axes.set_ylabel("loading (% of rating)")
         caption = (
@@ -86,7 +84,9 @@ def best_state(c: Comparison) -> Iterator[Drawing]:
         return
     best = read_solution(c.stored, run)
     network = network_of(c.stored, best["scenario"])
-    drawings = [_voltages(c, best, network)] if "vm_pu" in best else []
+    scenario = c.study["scenarios"][best["scenario"]]
+    drawings = list(one_line(best, scenario, network)) if "branch_mw" in best else []
+    drawings += [_voltages(c, best, network)] if "vm_pu" in best else []
     drawings += [_loading(best, network)] if "branch_mw" in best else []
     drawings += [_regions(best, network)] if any(network.get("regions", ())) else []
     source = f"Run {run}: {best['algorithm']} on {best['scenario']}, hour {best['hour']}."

@@ -9,6 +9,7 @@ from mpiopf.analysis.comparison import Comparison
 from mpiopf.analysis.figures import style
 from mpiopf.analysis.figures.style import Drawing
 from mpiopf.analysis.solution import network_of
+from mpiopf.analysis.text import counted
 from mpiopf.job.siting import rank_sites
 
 _NAMED_UNITS = 5
@@ -58,7 +59,7 @@ def dispatch(c: Comparison) -> Iterator[Drawing]:
         (names[i], power[:, i], style.FILLS[k], "") for k, i in enumerate(largest[:_NAMED_UNITS])
     ]
     if len(rest := largest[_NAMED_UNITS:]):
-        layers.append((f"{len(rest)} other unit(s)", power[:, rest].sum(axis=1), "#DDDDDD", ""))
+        layers.append((counted(len(rest), "other unit"), power[:, rest].sum(axis=1), "#DDDDDD", ""))
     for k, plant in enumerate(plants[:6]):
         layers.append(
             (
@@ -107,7 +108,7 @@ def siting(c: Comparison) -> Iterator[Drawing]:
         axes.set(
             xlabel=f"total objective ({c.unit(0, summed=True)})", ylim=(len(shown) - 0.4, -0.6)
         )
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(5))
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
         yield Drawing(
             f"siting-{k}",
             f"Siting of {plant}",

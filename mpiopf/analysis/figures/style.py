@@ -1,5 +1,6 @@
 """What all figures share: size, colours, labels and number formats."""
 
+import io
 import math
 import textwrap
 from typing import Any, NamedTuple
@@ -7,7 +8,8 @@ from typing import Any, NamedTuple
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-WIDTH = 9.0  # inches
+WIDTH, WIDE = 5.0, 10.0  # inches: the page puts two of the first side by side
+DPI = 150
 GREY = "#D8D8D8"
 # Okabe and Ito's palette without its yellow, then Paul Tol's muted and dark ones. No palette keeps
 # more than about eight apart for every reader, so beyond that each method is also named in place.
@@ -37,6 +39,15 @@ SETTINGS: Any = {
 }
 
 
+class ShownFigure(Figure):
+    """A notebook shows it without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=DPI)
+        return image.getvalue()
+
+
 class Drawing(NamedTuple):
     name: str  # of its files
     title: str
@@ -52,15 +63,17 @@ def label(text: Any, width: int = 30) -> str:
     return "\n".join(textwrap.wrap(str(text), width, max_lines=2, placeholder="…"))
 
 
-def canvas(height: float = 3.6) -> tuple[Figure, Any]:
-    figure = Figure((WIDTH, height), layout="constrained")
+def canvas(height: float = 3.2, width: float = WIDTH) -> tuple[Figure, Any]:
+    figure = ShownFigure((width, height), layout="constrained")
     return figure, figure.add_subplot()
 
 
 def panels(count: int, columns: int, height: float, **sharing: Any) -> tuple[Figure, list[Any]]:
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = Figure((WIDTH, 0.6 + height * rows), layout="constrained")
+    figure = ShownFigure(
+        (WIDE if columns > 2 else WIDTH, 0.6 + height * rows), layout="constrained"
+    )
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for spare in axes[count:]:
         spare.remove()
@@ -70,7 +83,19 @@ def panels(count: int, columns: int, height: float, **sharing: Any) -> tuple[Fig
 
 
 def legend(figure: Figure, handles: list[Any], names: list[Any]) -> None:
-    figure.legend(handles, [label(name) for name in names], loc="outside right upper")
+    """Below the figure, in as many columns as fit."""
+    labels = [label(name, 26) for name in names]
+    longest = max(len(line) for text in labels for line in text.splitlines() or [""])
+    columns = max(int(figure.get_figwidth() / (0.65 + 0.085 * longest)), 1)
+    rows = math.ceil(len(labels) / columns)
+    figure.set_figheight(figure.get_figheight() + 0.18 * rows)
+    figure.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=math.ceil(len(labels) / rows),
+        columnspacing=1.2,
+    )
 
 
 def logarithmic(axes: Any, which: str) -> None:
@@ -93,5 +118,5 @@ def whole_numbers(axis: Any) -> None:
 
 def named_ticks(axis: Any, names: list[Any]) -> None:
     """Name positions 0, 1, ..., thinned so that the names do not touch."""
-    step = math.ceil(sum(len(str(name)) + 2 for name in names) / 85)
+    step = math.ceil(sum(len(str(name)) + 2 for name in names) / (8.5 * axis.figure.get_figwidth()))
     axis.set_ticks(range(0, len(names), step), [str(name) for name in names[::step]])

@@ -1,0 +1,44 @@
+"""What a reader sees first: the top of the report, and a study in a notebook."""
+
+import math
+
+import jinja2
+
+from mpiopf.analysis import remarks
+from mpiopf.analysis.comparison import Comparison, siting_tables, summary_table
+from mpiopf.analysis.finding import finding, scenario_table
+from mpiopf.analysis.text import counted
+from mpiopf.analysis.verdict import Verdict
+from mpiopf.store.reading import Stored
+
+
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mpiopf.analysis", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return environment.get_template(name)
+
+
+class Summary:
+    def __init__(self, stored: Stored) -> None:
+        self.study = stored.study
+        self.comparison = c = Comparison(stored)
+        self.verdict = Verdict(c)
+        axes = zip(stored.grid.shape, ("scenario", "hour", "method", "repeat"), strict=True)
+        grid = " × ".join(counted(*axis) for axis in axes)
+        self.size = f"{counted(len(stored.runs['run']), 'run')}: {grid}"
+        self.scenarios = scenario_table(c)
+        self.findings = finding(c, self.scenarios) + [
+            f"{table.title}: {table.rows[0][1]} is the best."
+            for table in siting_tables(c)
+            if table.rows[0][2] < math.inf
+        ]
+        self.headline, self.answer = self.verdict.answer()
+        self.remarks = remarks.what_is_missing(stored) + remarks.what_went_wrong(stored)
+
+    def html(self) -> str:
+        return template("notebook.html.j2").render(
+            summary=self, table=summary_table(self.comparison)
+        )
