@@ -38,7 +38,7 @@ class Source(NamedTuple):
 def _libraries() -> list[Path]:
     standard = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
     folders = [*standard, *site.getsitepackages(), site.getusersitepackages()]
-    return [Path(folder).resolve() for folder in (*folders, Path(__file__).parent)]
+    return [Path(folder).resolve() for folder in (*folders, str(Path(__file__).parent))]
 
 
 def _is_library(path: Path) -> bool:
@@ -64,8 +64,8 @@ def _read(name: str, folders: Sequence[str] | None, package: str) -> Source | No
     with suppress(OSError, ImportError, AttributeError):
         if not (spec := _search(name, folders)):
             return None
-        inside = spec.submodule_search_locations
-        inside = None if inside is None else tuple(inside)
+        locations = spec.submodule_search_locations
+        inside = None if locations is None else tuple(locations)
         place = spec.origin or next(iter(inside or ()), None)
         if not place or not (path := Path(place).resolve()).exists():  # built in, or frozen
             return None

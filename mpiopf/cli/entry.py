@@ -3,11 +3,11 @@
 import io
 import os
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 from mpiopf.errors import InputError, StorageError
-from mpiopf.runner.launcher import launched_as, leave
+from mpiopf.runner.launcher import is_under_mpiexec, launched_as, leave
 from mpiopf.runner.stop import StopRequest
 
 BAD_INPUT = 2
@@ -26,8 +26,22 @@ def _run_command(stop: StopRequest) -> int:
     return 0
 
 
+def _run_on_every_rank(stop: StopRequest, rank: int) -> None:
+    with ExitStack() as silence:
+        if rank:  # rank 0 speaks for all
+            nowhere = silence.enter_context(Path(os.devnull).open("w"))
+            silence.enter_context(redirect_stdout(nowhere))
+            silence.enter_context(redirect_stderr(nowhere))
+        status = _run_command(stop)
+    stop.is_working = True  # too late for Ctrl-C to say that nothing was done
+    try:
+        leave(status)
+    finally:
+        stop.ignore()
+
+
 def main() -> None:
-    stop = StopRequest()
+    stop = StopRequest(owns_process=True)
     is_run = sys.argv[1:2] == ["run"]
     if is_run and "--dry-run" not in sys.argv:
         stop.listen()  # an early SIGUSR1 would kill the process
@@ -35,15 +49,10 @@ def main() -> None:
         os.environ[variable] = "1"
     if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack users' letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    status = 0
-    if launched_as()[0] == 0:
-        status = _run_command(stop)
-    elif is_run:  # rank 0 speaks for all
-        with (
-            Path(os.devnull).open("w") as nowhere,
-            redirect_stdout(nowhere),
-            redirect_stderr(nowhere),
-        ):
-            _run_command(stop)
-    stop.ignore()
-    leave(status)
+    rank = launched_as()[0]
+    if is_run:
+        _run_on_every_rank(stop, rank)
+    elif rank and is_under_mpiexec():
+        print(f"rank {rank} leaves this command to rank 0; only `run` uses MPI", file=sys.stderr)
+    else:  # srun's tasks are any commands at all, each with its own status
+        sys.exit(_run_command(stop))

@@ -1,6 +1,7 @@
 """`mpiopf status`, `export` and `report`, and the summary after a run."""
 
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,20 @@ import numpy as np
 from mpiopf.analysis.comparison import Comparison, narrowed, siting_tables, statistics_table
 from mpiopf.analysis.remarks import what_is_missing, what_went_wrong
 from mpiopf.analysis.text import write_csv
+from mpiopf.errors import InputError
 from mpiopf.runner.progress import warn
-from mpiopf.store import layout
+from mpiopf.store import dropping, layout
 from mpiopf.store.checkpoints import all_checkpoints
 from mpiopf.store.grid import parse_shard
-from mpiopf.store.locks import is_in_use
+from mpiopf.store.incidents import Incident, read_incidents
+from mpiopf.store.liveness import STALL_BEATS, troubles
+from mpiopf.store.locks import is_locked, launches_in
+from mpiopf.store.ranks import read_ranks
 from mpiopf.store.reading import Stored
 
 _SUMMARY = ["scenario", "algorithm", "unit", "best", "median", "optimum", "gap %", "feasible %"]
+_MOST_LINES = 8
+_CRASHES_AS_WORK = 10  # so many times a batch job requeues itself after a crash alone
 
 
 def print_summary(stored: Stored) -> None:
@@ -33,18 +40,39 @@ def print_summary(stored: Stored) -> None:
         print(remark)
 
 
+def _crashes(stored: Stored) -> list[Incident]:
+    incidents = read_incidents(stored.folder, read_ranks(stored.folder))
+    return [incident for incident in incidents if incident.limit is None]
+
+
+def _stalls(folder: Path) -> list[str] | None:
+    """None if no launch lives."""
+    launches = [root.identity for root in launches_in(folder)]
+    if not launches and not is_locked(folder):
+        return None
+    return [
+        line
+        for each in launches
+        for line in troubles(read_ranks(folder, each.launch), time.time(), STALL_BEATS * each.beat)
+    ]
+
+
 def print_status(folder: Path) -> None:
     stored = Stored(folder)
     checkpoints = list(all_checkpoints(stored.folder, stored.damaged))
     missing = what_is_missing(stored)
-    if is_in_use(stored.folder):
-        state = "running"
+    if (stalls := _stalls(stored.folder)) is not None:
+        state = "stalled" if stalls else "running"
     elif missing or stored.sources != [stored.folder / layout.RESULTS]:
         state = "stopped; run the job again to resume"
     else:
         state = "complete"
     done, size = len(stored.finished("runs")), stored.grid.size
     print(f"{stored.study['name']}: {done}/{size} runs done ({100 * done // size}%), {state}")
+    for line in (stalls or [])[:_MOST_LINES]:
+        print(f"  - {line}")
+    for crash in _crashes(stored)[-_MOST_LINES:]:
+        print(f"In a launch, {crash}.")
     if checkpoints:
         print(
             f"{len(checkpoints):,} runs have a checkpoint, "
@@ -55,7 +83,7 @@ def print_status(folder: Path) -> None:
 
 
 def print_work(folder: Path, shard_text: str | None) -> None:
-    """Evaluations in finished runs and checkpoints, plus reference solves."""
+    """Evaluations in finished runs and checkpoints, plus reference solves and known crashes."""
     shard = parse_shard(shard_text or "0/1")
     assert shard
     stored = Stored(folder)
@@ -68,7 +96,19 @@ def print_work(folder: Path, shard_text: str | None) -> None:
         work += checkpoint.evaluations * bool(
             shard.holds(run) and run not in stored.finished("runs")
         )
-    print(work)
+    crashes = sum(shard.holds(stored.grid.run_of(crash.key)) for crash in _crashes(stored))
+    print(work + min(crashes, _CRASHES_AS_WORK))
+
+
+def drop(folder: Path, algorithm: str | None, scenario: str | None) -> None:
+    if (algorithm is None) == (scenario is None):
+        raise InputError("give either --algorithm or --scenario")
+    axis, name = ("scenario", str(scenario)) if algorithm is None else ("algorithm", algorithm)
+    count, target = dropping.drop(folder, axis, name)
+    print(
+        f"Moved {count:,} runs of {axis} {name!r} to {target}. Run the job again to redo them, "
+        "changed or not, or first remove it from the job."
+    )
 
 
 def export(folder: Path) -> None:

@@ -5,26 +5,26 @@ import shlex
 
 from mpiopf.cli.inspecting import print_summary
 from mpiopf.errors import InputError
-from mpiopf.runner.folder import compatible_study
-from mpiopf.runner.launch import DONE, STOPPED, launch, runnable_job
+from mpiopf.runner.folder import compatible_study, stored_study
+from mpiopf.runner.launch import DONE, launch, runnable_job
 from mpiopf.runner.launcher import launched_as
 from mpiopf.runner.plan import Options
 from mpiopf.runner.progress import say, warn
-from mpiopf.runner.stop import StopRequest
+from mpiopf.runner.stop import STOPPED, StopRequest
 from mpiopf.runner.warmup import announcing_compiles
 from mpiopf.runner.world import connect
 from mpiopf.store import layout
 from mpiopf.store.reading import Stored
 
 
-def seconds(text: str | None) -> float | None:
+def seconds(text: str | None, flag: str = "--max-time") -> float | None:
     if text is None:
         return None
     if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
     if amount := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([smh]?)", text.lower()):
         return float(amount[1]) * {"m": 60, "h": 3600}.get(amount[2], 1)
-    raise InputError(f"--max-time is {text!r}; write 90, 90s, 30m, 2h or 1:30:00")
+    raise InputError(f"{flag} is {text!r}; write 90, 90s, 30m, 2h or 1:30:00")
 
 
 def run(job: str, options: Options, stop: StopRequest) -> int:
@@ -59,8 +59,8 @@ def dry_run(source: str, options: Options) -> int:
     if launched_as()[0]:
         return DONE
     with announcing_compiles(say):
-        job = runnable_job(source, warn)
-        compatible_study(job, options)
+        job = runnable_job(source, options.out, warn)
+        compatible_study(job, options.out, stored_study(options.out))
         cost = estimate(job)
     print(
         f"{job.name}: {cost.runs:,} runs, {cost.evaluations:,} evaluations, "

@@ -53,7 +53,7 @@ class Dispatcher:
 
     def _take(self, report: Report, queues: tuple[deque[int], ...]) -> list[int]:
         self._progress.advance(report.finished, report.work, report.evaluations)
-        self._stop.reason = self._stop.reason or report.stop_reason
+        self._stop.ask(report.stop_reason)
         self.failures += [report.failure] if report.failure else []
         for queue in queues if report.wanted and not self._stop.is_due() else ():
             if queue:  # smaller and smaller batches, so that the teams finish together
@@ -99,7 +99,7 @@ class RemoteLine:
         while message := self._comm.improbe(source=0, tag=_TO_LEADER):
             content = message.recv()
             if isinstance(content, str):
-                self._stop.reason = self._stop.reason or content
+                self._stop.ask(content)
             else:
                 self._reply.append(content)
 

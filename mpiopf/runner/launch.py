@@ -1,26 +1,32 @@
 """One launch of a job on every rank: prepare on rank 0, work, and finish on rank 0."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from mpiopf.errors import InputError, StorageError
+from mpiopf.errors import InputError, StorageError, located
 from mpiopf.exact.extra import INSTALL, is_installed, needs_extra
-from mpiopf.job.job import Job, load_job
+from mpiopf.job.job import Job
+from mpiopf.job.source import as_begun, read_source
+from mpiopf.problems.base import Problem
 from mpiopf.runner.dispatch import Dispatcher, RemoteLine
-from mpiopf.runner.folder import Folder, left_to_do
+from mpiopf.runner.folder import Folder, left_to_do, stored_study
+from mpiopf.runner.hosts import meet
 from mpiopf.runner.leader import Leader, Pace
 from mpiopf.runner.plan import Options, Plan, reference_task
 from mpiopf.runner.progress import Progress, say
-from mpiopf.runner.stop import StopRequest
+from mpiopf.runner.stop import STOPPED, StopRequest
 from mpiopf.runner.teams import Team, default_team_size
 from mpiopf.runner.warmup import announcing_compiles, warm_up
+from mpiopf.runner.watch import Watch
 from mpiopf.runner.world import NO_MPI, World
+from mpiopf.store.environments import Environment
+from mpiopf.store.files import writing_to
 
-DONE, FAILED, STOPPED = 0, 1, 75
+DONE, FAILED = 0, 1
 
 JobLike = str | Path | Mapping[str, Any]
 
@@ -30,8 +36,17 @@ class Outcome(NamedTuple):
     stop_reason: str | None
 
 
-def runnable_job(source: JobLike, warn: Callable[[str], None]) -> Job:
-    job = load_job(source)
+def runnable_job(given: JobLike, out: Path, warn: Callable[[str], None]) -> Job:
+    source = read_source(given)
+    old = stored_study(out) if source.is_bundled else None
+    if old and (begun := as_begun(source, old)) != source:
+        warn(
+            f"the bundled job {source.name} has been revised since the study in {out} was begun, "
+            "which goes on with the job stored there; for the revised one, choose another --out"
+        )
+        source = begun
+    with located(source.place):
+        job = Job(source)
     if not job.algorithms:
         raise InputError(
             f"{job.source.place}: there is no algorithm; add one, such as [algorithms.hbo]"
@@ -60,15 +75,15 @@ class _Root:
                 f"--ranks-per-run is {options.ranks_per_run}, but there are {world.size} rank(s); "
                 "lower it, or start more with mpiexec -n"
             )
-        self.job = runnable_job(source, warn)
+        self.job = runnable_job(source, options.out, warn)
         if world.lacks_library:
             self.say(NO_MPI)
-        self.folder = Folder(self.job, options, self.say)
+        self.folder = Folder(self.job, options, self.say, warn)
         self.failures: list[str] = []
 
-    def plan(self) -> Plan | None:
-        stored, resumable = self.folder.adopt()
-        self.searches, self.references = left_to_do(stored, self.options)
+    def plan(self, hosts: Sequence[Environment] = ()) -> Plan | None:
+        self.folder.hosts += hosts
+        stored, self.searches, self.references, resumable = self.folder.adopt()
         if not len(self.searches) and not len(self.references):
             return self.plan() if self.folder.next_sweep() else None
         with announcing_compiles(self.say):
@@ -101,23 +116,37 @@ class _Root:
         return Outcome(FAILED if has_failures or is_stuck else DONE, None)
 
 
-def _work(
-    plan: Plan, world: World, options: Options, stop: StopRequest, root: _Root | None
-) -> None:
+def _serve(plan: Plan, team: Team, watch: Watch) -> None:
+    current = None
+
+    def problem_of(run: int) -> Problem:
+        nonlocal current
+        if run != current:
+            current = run
+            watch.begin(plan.grid.key(run))
+        watch.step()
+        return plan.problem(run // plan.grid.runs_per_cell)
+
+    team.serve(problem_of)
+    watch.begin(None)
+
+
+def _work(plan: Plan, world: World, options: Options, watch: Watch, root: _Root | None) -> None:
+    watch.start_work()
+    stop = watch.stop
     team = Team(world, plan.team_size, stop)
     pace = Pace.of(len(team.leaders), options.checkpoint_seconds)
     if root:
-        stop.limit_time(options.max_time)
         progress = Progress(len(root.searches) + len(root.references), quiet=options.quiet)
         tasks = root.searches.tolist(), map(reference_task, root.references.tolist())
         dispatcher = Dispatcher(world, team.leaders, *tasks, stop, progress)
-        Leader(plan, team, dispatcher, stop, options.out, pace).work()
+        Leader(plan, team, dispatcher, watch, options.out, pace).work()
         progress.close()
         root.failures += dispatcher.failures
     elif team.is_leader:
-        Leader(plan, team, RemoteLine(world, stop), stop, options.out, pace).work()
+        Leader(plan, team, RemoteLine(world, stop), watch, options.out, pace).work()
     else:
-        team.serve(plan.problem)
+        _serve(plan, team, watch)
     team.disband()
 
 
@@ -127,16 +156,24 @@ def launch(
     """Every rank calls this, and every rank gets the same outcome or the same error."""
     root: Any = None
 
-    def start() -> Plan | None:
+    def start() -> str:
         nonlocal root
         root = _Root(source, options, world, warn)
-        cleanup.callback(root.folder.close)
-        return root.plan()
+        unlocking.callback(root.folder.close)
+        with writing_to(options.out):
+            watch.sign_in(root.folder.launch)
+        return root.folder.launch
 
     # One BLAS thread: ranks own the cores, and a sum's order must not depend on their number.
-    with world.aborting(), threadpool_limits(1), ExitStack() as cleanup:
-        plan = world.from_root(start)
+    with (
+        world.aborting(),
+        threadpool_limits(1),
+        ExitStack() as unlocking,
+        Watch(world, stop, options) as watch,
+    ):
+        hosts = meet(world, watch, options.out, world.from_root(start))
+        plan = world.from_root(lambda: root.plan(hosts))
         while plan:
-            _work(plan, world, options, stop, root)
+            _work(plan, world, options, watch, root)
             plan = world.from_root(lambda: root.next_plan(stop))
         return world.from_root(lambda: root.finish(stop))

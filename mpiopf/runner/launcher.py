@@ -3,31 +3,53 @@
 import os
 import sys
 import time
+from pathlib import Path
 from typing import NoReturn
 
 _HEAD_START = 0.5  # seconds
 
-# In this order: mpirun inside a SLURM job also inherits SLURM's variables. SLURM_NTASKS is no
-# sign of a launcher, as a batch script's plain commands have it too.
+# The rank and the size, in this order: mpirun inside a SLURM job also inherits SLURM's variables.
+# SLURM_NTASKS is no sign of a launcher, as a batch script's plain commands have it too.
 _VARIABLES = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("PALS_RANKID", "PALS_LOCAL_SIZE"),  # Cray's, which tells only the size within a node
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+_SET_BY_MPIEXEC = {"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "PALS_RANKID"}  # and not by srun
+
+
+def _number(variable: str) -> int:
+    value = os.environ.get(variable, "")
+    return int(value) if value.isdecimal() else 0
+
+
+def is_under_mpiexec() -> bool:
+    return bool(os.environ.keys() & _SET_BY_MPIEXEC)
+
+
+def is_typed_into_srun() -> bool:
+    """In the shell of `srun --pty bash`, a command has the step's variables, but is alone."""
+    task = _number("SLURM_TASK_PID")
+    if "SLURM_PTY_PORT" not in os.environ or is_under_mpiexec() or _number("SLURM_PROCID"):
+        return False
+    try:  # the tasks of a further srun inherit that variable, but not the terminal
+        return task != os.getpid() and Path(f"/proc/{task}/fd/0").readlink().parent.name == "pts"
+    except OSError:
+        return True
 
 
 def launched_as() -> tuple[int, int]:
-    """The rank and the number of processes that the launcher meant."""
-    for size, rank in _VARIABLES:
-        if os.environ.get(size, "").isdigit():
-            return int(os.environ.get(rank) or 0), int(os.environ[size])
+    """The rank, and the least number of processes that the launcher meant."""
+    for rank, size in () if is_typed_into_srun() else _VARIABLES:
+        if _number(size) or (rank == "PALS_RANKID" and rank in os.environ):
+            return _number(rank), max(_number(size), _number(rank) + 1)
     return 0, 1
 
 
 def is_under_launcher() -> bool:
-    return launched_as()[1] > 1 or any(
-        name in os.environ for name in ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
-    )
+    names = os.environ.keys() & {"PMIX_RANK", "PMI_RANK", "PALS_RANKID"}
+    return launched_as()[1] > 1 or (bool(names) and not is_typed_into_srun())
 
 
 def leave(status: int) -> NoReturn:
@@ -39,6 +61,7 @@ def leave(status: int) -> NoReturn:
     rank, size = launched_as()
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi and mpi.Is_initialized() and not mpi.Is_finalized():
+        rank, size = max(rank, mpi.COMM_WORLD.rank), max(size, mpi.COMM_WORLD.size)
         mpi.Finalize()
     if status and not rank and size > 1:
         time.sleep(_HEAD_START)

@@ -1,12 +1,17 @@
 """The work of one launch, as rank 0 hands it to every rank."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from mpiopf.errors import InputError
+from mpiopf.inputs.plugins import Plugin
 from mpiopf.job.job import Job
 from mpiopf.problems.base import Problem
 from mpiopf.store.grid import Grid, RunKey, Shard, parse_shard
+
+GRACE = 30.0
+_LEAST_GRACE = 4.0  # less would end healthy launches by force
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,8 @@ class Options:
     max_time: float | None = None
     checkpoint_seconds: float | None = None
     quiet: bool = False
+    max_run_time: float | None = None
+    grace: float = GRACE  # seconds from a stop request to the end of the job, at most
 
 
 def make_options(
@@ -26,18 +33,27 @@ def make_options(
     max_time: float | None,
     checkpoint_seconds: float | None,
     quiet: bool,
+    max_run_time: float | None = None,
+    grace: float | None = None,
 ) -> Options:
     given = {
         "ranks-per-run": ranks_per_run,
         "max-time": max_time,
         "checkpoint-seconds": checkpoint_seconds,
+        "max-run-time": max_run_time,
     }
     for flag, value in given.items():
         if value is not None and not value > 0:
             raise InputError(f"--{flag} is {value:g}; give a number above 0")
-    return Options(
-        Path(out), ranks_per_run, parse_shard(shard), max_time, checkpoint_seconds, quiet
-    )
+    if grace is not None and not _LEAST_GRACE <= grace < math.inf:
+        raise InputError(f"--grace is {grace:g}; give {_LEAST_GRACE:g} seconds or more")
+    timing = max_time, checkpoint_seconds, quiet, max_run_time, grace or GRACE
+    return Options(Path(out), ranks_per_run, parse_shard(shard), *timing)
+
+
+def plugin_of(owner: object) -> Plugin | None:
+    """The user's class behind a scenario or an algorithm."""
+    return getattr(owner, "plugin", None)
 
 
 def reference_task(cell: int) -> int:

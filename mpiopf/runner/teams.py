@@ -13,7 +13,7 @@ from mpiopf.arrays import Array
 from mpiopf.errors import InputError
 from mpiopf.powerflow.lanes import WIDTH
 from mpiopf.problems.base import Problem
-from mpiopf.runner.stop import StopRequest
+from mpiopf.runner.stop import Interruption, StopRequest
 from mpiopf.runner.world import World, wait_until
 
 _DISMISSED = -1
@@ -27,14 +27,14 @@ class WorkerError(Exception):
 
 
 def explain(error: BaseException) -> str:
-    if isinstance(error, InputError | WorkerError):
+    if isinstance(error, InputError | WorkerError | Interruption):
         return str(error)
     return "".join(traceback.format_exception(error)).rstrip()
 
 
 def default_team_size(ranks: int, runs: int, population: int, seconds_each: float) -> int:
     """Whole runs per rank while there are enough; then as many per run as pay off."""
-    worthwhile = int(population * seconds_each / _WORTHWHILE_SLICE_SECONDS)
+    worthwhile = int(min(population * seconds_each / _WORTHWHILE_SLICE_SECONDS, ranks))
     return max(min(ranks // max(runs, 1), worthwhile, math.ceil(population / WIDTH)), 1)
 
 
@@ -71,23 +71,21 @@ class Team:
     def __init__(self, world: World, size: int, stop: StopRequest) -> None:
         self._stop, self._comm = stop, None
         self.leaders, self.is_leader, self.size = [0], True, 1
-        self._header = np.zeros(3, dtype=np.int64)  # cell, candidates, variables
+        self._header = np.zeros(3, dtype=np.int64)  # run, candidates, variables
         if world.size > 1:
-            from mpi4py import MPI
-
-            leaders = assign_teams(world.comm.allgather(MPI.Get_processor_name()), size)
+            leaders = assign_teams(world.hosts, size)
             self._comm = world.comm.Split(leaders[world.rank], world.rank)
             self.leaders = sorted(set(leaders))
             self.is_leader, self.size = self._comm.rank == 0, self._comm.size
 
-    def score(self, problem: Problem, cell: int, candidates: Array) -> Array:
+    def score(self, problem: Problem, run: int, candidates: Array) -> Array:
         """On the leader, which evaluates the first slice itself."""
         comm, (count, width) = self._comm, candidates.shape
         if self.size == 1 or count == 1 or comm is None:
             return problem.score(candidates)
         from mpi4py import MPI
 
-        self._header[:] = cell, count, width
+        self._header[:] = run, count, width
         ends, scores = _slices(count, self.size), np.empty((count, 3))
         wait_until(comm.Ibcast(self._header).Test)
         wait_until(
@@ -99,16 +97,16 @@ class Team:
             wait_until(comm.Igatherv(MPI.IN_PLACE, [scores, _counts(count, self.size, 3)]).Test)
             errors = self._read_remarks(comm, scores, ends)
         if errors:
-            raise WorkerError(errors[0])
+            raise errors[0]
         return scores
 
-    def _read_remarks(self, comm: Any, scores: Array, ends: tuple[int, ...]) -> list[str]:
+    def _read_remarks(self, comm: Any, scores: Array, ends: tuple[int, ...]) -> list[BaseException]:
         """Scores are never NaN, so a worker puts one first to say that a remark follows."""
         errors = []
         for rank in range(1, self.size):
             if ends[rank] < ends[rank + 1] and math.isnan(scores[ends[rank], 0]):
                 scores[ends[rank], 0], error, reason = comm.recv(source=rank, tag=_REMARK)
-                self._stop.reason = self._stop.reason or reason
+                self._stop.ask(reason)
                 errors += [error] if error else []
         return errors
 
@@ -117,16 +115,19 @@ class Team:
         comm: Any = self._comm
         while True:
             wait_until(comm.Ibcast(self._header).Test)
-            cell, count, width = self._header.tolist()
-            if cell == _DISMISSED:
+            run, count, width = self._header.tolist()
+            if run == _DISMISSED:
                 return
             rows = _counts(count, self.size, 1)[comm.rank]
-            candidates, scores, error = np.empty((rows, width)), np.zeros((rows, 3)), None
+            candidates, scores = np.empty((rows, width)), np.zeros((rows, 3))
+            error: BaseException | None = None
             wait_until(comm.Iscatterv(None, candidates).Test)
             try:
-                scores = problem_of(cell).score(candidates) if rows else scores
+                scores = problem_of(run).score(candidates) if rows else scores
+            except Interruption as interruption:
+                error = interruption
             except (Exception, SystemExit) as failure:
-                error = explain(failure)
+                error = WorkerError(explain(failure))
             remark = None
             if rows and (error or self._stop.reason):
                 remark, scores[0, 0] = (scores[0, 0], error, self._stop.reason), math.nan

@@ -1,5 +1,6 @@
 """Compile a job's kernels once, on rank 0, and time its evaluations."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,7 @@ from mpiopf.algorithms.registry import method_class
 from mpiopf.job.job import Job
 from mpiopf.job.schema import Effort
 from mpiopf.problems.base import Problem
+from mpiopf.runner.plan import plugin_of
 from mpiopf.runner.search import Search
 from mpiopf.store.grid import RunKey
 
@@ -63,13 +65,19 @@ def _seconds_per_evaluation(problem: Problem, count: int) -> float:
 
 
 def warm_up(job: Job) -> tuple[int, float]:
-    """Returns the largest population, and the seconds that an evaluation takes at most."""
+    """Returns the largest population, and the seconds that an evaluation takes at most.
+
+    A user's objective is never called outside its runs, and is taken to be slow.
+    """
     _rehearse(job)
     population, seconds = 1, 0.0
     for scenario in {type(scenario): scenario for scenario in job.scenarios.values()}.values():
         problem = scenario.at(job.hours[0])
         sizes = [algorithm.population(len(problem.names)) for algorithm in job.algorithms]
         population = max(population, *sizes)
-        with suppress(Exception, SystemExit):  # a user's problem fails in its runs, on record
+        if plugin_of(scenario):
+            seconds = math.inf
+            continue
+        with suppress(Exception):  # then it fails in its runs, on record
             seconds = max(seconds, _seconds_per_evaluation(problem, min(max(sizes), 32)))
     return population, seconds

@@ -1,16 +1,18 @@
 """All the ranks of a launch, or this process alone, and how to wait without hogging a core."""
 
 import os
+import socket
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from importlib import metadata
 from typing import Any, TypeVar
 
 from mpiopf.errors import InputError, StorageError
-from mpiopf.runner.launcher import launched_as
+from mpiopf.runner.launcher import is_typed_into_srun, launched_as
 
 Value = TypeVar("Value")
 
@@ -38,6 +40,31 @@ class World:
         self.comm, self.lacks_library = comm, lacks_library
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
+        self.host = socket.gethostname()
+
+    @cached_property
+    def hosts(self) -> list[str]:
+        """Of each rank. All ranks must first ask for this together."""
+        if self.size == 1:
+            return [self.host]
+        wait_until(self.comm.Ibarrier().Test)
+        return self.comm.allgather(self.host)
+
+    @property
+    def allows_threads(self) -> bool:
+        """Whether a second thread may send messages."""
+        if self.size == 1:
+            return False
+        from mpi4py import MPI
+
+        return MPI.Query_thread() == MPI.THREAD_MULTIPLE
+
+    def gather(self, value: Value) -> list[Value]:
+        """Rank 0 gets every rank's value, and the others none."""
+        if self.size == 1:
+            return [value]
+        wait_until(self.comm.Ibarrier().Test)
+        return self.comm.gather(value) or []
 
     def from_root(self, produce: Callable[[], Value]) -> Value:
         """Run `produce` on rank 0 while the others sleep. All get its value, or its error."""
@@ -94,6 +121,8 @@ def _spare_srun_long_addresses() -> None:
 
 def connect() -> World:
     """Join the launcher's ranks, and refuse N processes that each believe they are alone."""
+    if is_typed_into_srun():  # MPI would wait for the step's other tasks
+        return World()
     _spare_srun_long_addresses()
     try:
         from mpi4py import MPI

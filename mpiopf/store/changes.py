@@ -29,10 +29,29 @@ def _differences(place: str, old: Any, new: Any) -> Iterator[str]:
         yield f"{place} was {_shown(old)}, and is now {_shown(new)}"
 
 
+def _entry_differences(place: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    found = list(_differences(place, old["definition"], new["definition"]))
+    after = new.get("imports", {})
+    before = old.get("imports", after)  # the first release did not hash them
+    modules = [name for name in before | after if before.get(name) != after.get(name)]
+    return found + [f"{place} the code of its module `{name}` changed" for name in modules]
+
+
+def changed_labels(old: Mapping[str, Any], new: Mapping[str, Any], axis: str) -> set[str]:
+    """The `scenarios` or `algorithms` that are gone, or no longer mean the same."""
+    return {
+        label
+        for label, entry in old[axis].items()
+        if entry != (now := new[axis].get(label))
+        and (not now or _entry_differences("", entry, now))
+    }
+
+
 def conflicts(old: Mapping[str, Any], new: Mapping[str, Any], used_labels: set[str]) -> list[str]:
     """A job may grow, but nothing that its stored results rest on may change or go.
 
-    `used_labels` are the algorithms with finished runs; the others may be mended or removed.
+    `used_labels` are the algorithms with finished runs; the others may be mended or removed, and
+    so may whatever has been dropped.
     """
     found = list(_differences("seed", old["seed"], new["seed"]))
     if new["repeats"] < old["repeats"]:
@@ -47,14 +66,12 @@ def conflicts(old: Mapping[str, Any], new: Mapping[str, Any], used_labels: set[s
             found += _differences(place, hour["values"][name], hours[hour["number"]][name])
     for axis, word in (("scenarios", "scenario"), ("algorithms", "algorithm")):
         for label, entry in old[axis].items():
-            if axis == "algorithms" and label not in used_labels:
+            if entry.get("dropped") or (axis == "algorithms" and label not in used_labels):
                 continue
             if label not in new[axis]:
                 found.append(f"{word} {label!r} is gone")
-            else:
-                found += _differences(
-                    f"{word} {label!r}:", entry["definition"], new[axis][label]["definition"]
-                )
+            elif entry != new[axis][label]:
+                found += _entry_differences(f"{word} {label!r}:", entry, new[axis][label])
     if old["siting"] and old["siting"]["sited"]:
         sizes = [
             [len(s[axis]) for axis in ("scenarios", "hours", "algorithms")] + [s["repeats"]]

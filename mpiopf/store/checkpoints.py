@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpiopf.store import layout
-from mpiopf.store.files import DamagedFile, write_sealed
+from mpiopf.store.files import DamagedFile, is_stale, patiently, write_sealed
 from mpiopf.store.grid import RunKey
 from mpiopf.store.segments import open_segment
 
@@ -53,10 +53,11 @@ def read_checkpoint(path: Path) -> Checkpoint:
 
 
 def all_checkpoints(folder: Path, damaged: list[DamagedFile]) -> Iterator[Checkpoint]:
-    for path in sorted((folder / layout.CHECKPOINTS).glob("*.h5")):
+    for path in patiently(lambda: sorted((folder / layout.CHECKPOINTS).glob("*.h5"))):
         try:
             yield read_checkpoint(path)
         except DamagedFile as damage:
             damaged.append(damage)
-        except FileNotFoundError:  # its run has just finished
-            continue
+        except OSError as error:  # its run may just have finished
+            if not isinstance(error, FileNotFoundError) and not is_stale(error):
+                raise

@@ -1,23 +1,52 @@
 """Write files so that a kill or a full disk never leaves a bad one under its final name."""
 
+import errno
 import hashlib
 import os
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from mpiopf.errors import StorageError
 
 TEMPORARY = ".*.tmp"
 _SEAL_BYTES = 32
+_PAUSES = (0.02, 0.2, 1.0, 3.0)  # seconds between the tries of `patiently`
+
+Value = TypeVar("Value")
 
 
 class DamagedFile(Exception):
     def __init__(self, path: Path, why: object) -> None:
         super().__init__(f"{path} is damaged ({why})")
         self.path = path
+
+
+def is_stale(error: BaseException | None) -> bool:
+    """NFS's word for a file that another host has replaced. Opening it again helps."""
+    return error is not None and (
+        getattr(error, "errno", None) == errno.ESTALE
+        or (isinstance(error, StorageError) and is_stale(error.__context__))
+    )
+
+
+def patiently(action: Callable[[], Value]) -> Value:
+    for pause in _PAUSES:
+        try:
+            return action()
+        except OSError as error:
+            if not is_stale(error):
+                raise
+        time.sleep(pause)
+    return action()
+
+
+def unreadable(error: OSError, folder: Path) -> str:
+    remedy = "check its rights" if isinstance(error, PermissionError) else "check its file system"
+    return f"{error.filename or folder}: {error.strerror or error}; {remedy}"
 
 
 @contextmanager
@@ -56,19 +85,29 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             os.close(descriptor)
 
 
+def write_file(path: Path, *parts: bytes | memoryview) -> None:
+    def write() -> None:
+        with atomic(path) as file:
+            file.writelines(parts)
+
+    patiently(write)
+
+
 def write_sealed(path: Path, content: bytes | memoryview) -> None:
     """Append the content's SHA-256, which HDF5 readers ignore."""
-    with atomic(path) as file:
-        file.write(content)
-        file.write(hashlib.sha256(content).digest())
+    write_file(path, content, hashlib.sha256(content).digest())
 
 
 def read_sealed(path: Path) -> bytes:
     """Checked before HDF5 sees it, since that library can crash on a damaged file."""
-    data = path.read_bytes()
+    data = patiently(path.read_bytes)
     if hashlib.sha256(memoryview(data)[:-_SEAL_BYTES]).digest() != data[-_SEAL_BYTES:]:
         raise DamagedFile(path, "its checksum does not match")
     return data
+
+
+def discard(path: Path) -> None:
+    patiently(lambda: path.unlink(missing_ok=True))
 
 
 def set_aside(path: Path, folder: Path) -> Path:

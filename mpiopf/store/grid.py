@@ -1,7 +1,7 @@
 """The order of a study's runs: scenario, then hour, algorithm and repeat."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,10 @@ def parse_shard(text: str | None) -> Shard | None:
     return Shard(int(match[1]) % int(match[2]), int(match[2]))
 
 
-def _positions(labels: Array, axis: list[Any]) -> Array:
+def _positions(labels: Array, axis: Sequence[Any]) -> Array:
+    if isinstance(axis, range):  # there may be millions of repeats
+        places = labels.astype(np.int64) - axis.start
+        return np.where(places < len(axis), places, -1)
     where = {label: i for i, label in enumerate(axis)}
     return np.array([where.get(label, -1) for label in labels.tolist()], dtype=np.int64)
 
@@ -45,11 +48,11 @@ class Grid:
     """A cell is a scenario at an hour. Runs and cells are numbered from 0."""
 
     def __init__(self, study: Mapping[str, Any]) -> None:
-        self.axes: dict[str, list[Any]] = {
+        self.axes: dict[str, Sequence[Any]] = {
             "scenario": list(study["scenarios"]),
             "hour": [hour["number"] for hour in study["hours"]],
             "algorithm": list(study["algorithms"]),
-            "repeat": list(range(1, study["repeats"] + 1)),
+            "repeat": range(1, study["repeats"] + 1),
         }
         self.shape = tuple(map(len, self.axes.values()))
         self.cells = self.shape[0] * self.shape[1]
@@ -73,10 +76,10 @@ class Grid:
         flat = np.ravel_multi_index(tuple(places), self.shape[: len(names)], mode="clip")
         return np.where((places >= 0).all(axis=0), flat, -1)
 
-    def run_of(self, key: RunKey) -> int:
-        return int(
-            self.locate({name: np.array([label]) for name, label in key._asdict().items()})[0]
-        )
+    def run_of(self, key: tuple[Any, ...]) -> int:
+        """Or the cell, given only a scenario and an hour."""
+        labels = zip(self.axes, key, strict=False)
+        return int(self.locate({name: np.array([label]) for name, label in labels})[0])
 
     def searches(self, runs: Array) -> Array:
         """The runs whose search gives these: a polished one comes from the algorithm before it."""

@@ -19,6 +19,7 @@ from mpiopf.errors import InputError
 
 FORMAT_VERSION = 1
 RESULTS, STUDY, SEGMENTS, CHECKPOINTS = "results.h5", "study.json", "segments", "checkpoints"
+RANKS, INCIDENTS, DROPPED = "ranks", "incidents.json", "dropped"
 
 Record = dict[str, Any]
 

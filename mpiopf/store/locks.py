@@ -1,48 +1,88 @@
 """Keep two launches from doing the same work. The system frees a dead process's locks.
 
 Byte 0 of the lock file guards the study's description and the merge. A shard holds the byte after
-its number, and an unsharded launch all the rest. Where the file system has no locks, launches are
-not kept apart, which wastes work but harms nothing: files are immutable, and equal runs merge.
+its number, and an unsharded launch all the rest. Where the file system has no locks, or only locks
+within a host, launches see each other by their heartbeats. Two that start together may then both
+go on, which wastes work but harms nothing: files are immutable, and equal runs merge.
 """
 
 import errno
 import fcntl
 import os
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from mpiopf.errors import InputError
 from mpiopf.store.files import writing_to
+from mpiopf.store.liveness import live_launches
+from mpiopf.store.ranks import RankState, read_ranks
 
 _NAME = ".lock"
 _PATIENCE = 3.0  # seconds; the ranks of a killed launch take a moment to die
 _HELD = (errno.EACCES, errno.EAGAIN)
 
 
+def _span(shard: int | None) -> tuple[int, int]:
+    """A length, of which 0 reaches to the end, and a start."""
+    return (0, 1) if shard is None else (1, 1 + shard)
+
+
+def _is_held(descriptor: int, shard: int | None) -> bool:
+    """By another process. This takes the lock for a moment, and so gives up one's own."""
+    try:
+        fcntl.lockf(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB, *_span(shard))
+        fcntl.lockf(descriptor, fcntl.LOCK_UN, *_span(shard))
+    except OSError as error:
+        return error.errno in _HELD
+    return False
+
+
 class FolderLock:
     def __init__(self, folder: Path, shard: int | None) -> None:
+        self.launch = uuid.uuid4().hex[:16]
+        self.is_enforced = True  # whether the file system has locks
+        self._folder, self._shard = folder, shard
+        self._over: set[str] = set()  # launches that were found dead, which can take seconds
         with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
             self._descriptor = os.open(folder / _NAME, os.O_RDWR | os.O_CREAT, 0o666)
-        length, start = (0, 1) if shard is None else (1, 1 + shard)
         deadline = time.monotonic() + _PATIENCE
-        while not self._take(length, start):
+        while not self._take(*_span(shard)) or any(
+            self._overlaps(other.identity.shard) for other in self.others()
+        ):
             if time.monotonic() > deadline:
-                self.release()
+                self.close()
                 raise InputError(
                     f"{folder} is in use by another launch; wait for it (mpiopf status shows its "
                     "progress), or choose another --out"
                 )
             time.sleep(0.05)
 
+    def _overlaps(self, shard: int | None) -> bool:
+        return shard is None or self._shard in (None, shard)
+
     def _take(self, length: int, start: int) -> bool:
         try:
             fcntl.lockf(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, length, start)
         except OSError as error:
-            return error.errno not in _HELD
+            self.is_enforced = error.errno in _HELD
+            return not self.is_enforced
         return True
+
+    def others(self) -> list[RankState]:
+        """Rank 0 of each other live launch."""
+        known = {root.identity.launch for root in read_ranks(self._folder, rank=0)}
+        live = live_launches(
+            self._folder,
+            lambda shard: not self._overlaps(shard) and _is_held(self._descriptor, shard),
+            but={self.launch, *self._over},
+        )
+        self._over |= known - {root.identity.launch for root in live}
+        return live
 
     @contextmanager
     def alone(self) -> Iterator[None]:
@@ -55,18 +95,18 @@ class FolderLock:
             with suppress(OSError):
                 fcntl.lockf(self._descriptor, fcntl.LOCK_UN, 1, 0)
 
-    def release(self) -> None:
+    def close(self) -> None:
         os.close(self._descriptor)
 
 
-def is_in_use(folder: Path) -> bool:
+def is_locked(folder: Path, shard: int | None = None) -> bool:
     try:
-        file = (folder / _NAME).open("rb")
+        with (folder / _NAME).open("rb") as file:
+            return _is_held(file.fileno(), shard)
     except OSError:
         return False
-    with file:
-        try:
-            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 0, 1)
-        except OSError as error:
-            return error.errno in _HELD
-    return False
+
+
+def launches_in(folder: Path) -> list[RankState]:
+    """For an onlooker: rank 0 of each live launch."""
+    return live_launches(folder, partial(is_locked, folder))

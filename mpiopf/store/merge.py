@@ -3,6 +3,7 @@
 import io
 import uuid
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
@@ -10,7 +11,7 @@ import numpy as np
 
 from mpiopf.arrays import Array
 from mpiopf.store import layout
-from mpiopf.store.files import atomic
+from mpiopf.store.files import atomic, discard, patiently
 from mpiopf.store.reading import Stored
 
 _BLOCK_BYTES = 32_000_000
@@ -83,11 +84,8 @@ def _write_table(file: h5py.File, target: _Patient, stored: Stored, table: str) 
             file[name][first : first + step] = values
 
 
-def merge(stored: Stored) -> None:
-    """A kill at any point leaves the old files, or the new one with copies that readers ignore."""
-    results = stored.folder / layout.RESULTS
-    segments = [path for path in stored.sources if path != results]
-    with atomic(results) as handle:
+def write_results(stored: Stored, path: Path) -> None:
+    with atomic(path) as handle:
         target = _Patient(handle)
         try:
             with h5py.File(target, "w", libver=("v108", "v110")) as file:
@@ -98,15 +96,23 @@ def merge(stored: Stored) -> None:
         finally:
             if target.error:
                 raise target.error
+
+
+def replace_sources(stored: Stored) -> None:
+    """A kill at any point leaves the old files, or the new one with copies that readers ignore."""
+    results = stored.folder / layout.RESULTS
+    segments = [path for path in stored.sources if path != results]
+    patiently(lambda: write_results(stored, results))
     for path in segments:
-        path.unlink(missing_ok=True)
-    tidy(stored)
+        discard(path)
 
 
-def tidy(stored: Stored) -> None:
-    """Remove what a merged study no longer needs."""
+def merge(stored: Stored) -> None:
+    """Of a complete study: put all of it into results.h5, and remove what is no longer needed."""
+    if not stored.is_merged:
+        replace_sources(stored)
     for path in (stored.folder / layout.CHECKPOINTS).glob("*.h5"):
-        path.unlink(missing_ok=True)
+        discard(path)
     for name in (layout.SEGMENTS, layout.CHECKPOINTS):
         with suppress(OSError):
             (stored.folder / name).rmdir()

@@ -12,7 +12,7 @@ import numpy as np
 from mpiopf.arrays import Array
 from mpiopf.errors import InputError
 from mpiopf.store import layout
-from mpiopf.store.files import DamagedFile
+from mpiopf.store.files import DamagedFile, is_stale, patiently, unreadable
 from mpiopf.store.grid import Grid
 from mpiopf.store.segments import open_segment
 
@@ -36,11 +36,22 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         except FileNotFoundError:
             raise
         except (OSError, KeyError, RuntimeError, UnicodeError, json.JSONDecodeError) as error:
+            if is_stale(error):
+                raise
             raise DamagedFile(path, error) from None
 
 
 def read_study(folder: Path) -> dict[str, Any] | None:
     """The study's description; None if the folder holds no study."""
+    return patiently(lambda: _read_study(folder))
+
+
+def _merged_study(folder: Path) -> dict[str, Any]:
+    with _opened(folder / layout.RESULTS) as file:
+        return json.loads(file["study"][()])
+
+
+def _read_study(folder: Path) -> dict[str, Any] | None:
     path = folder / layout.STUDY
     if path.is_file():
         try:
@@ -51,10 +62,7 @@ def read_study(folder: Path) -> dict[str, Any] | None:
         except (ValueError, AttributeError) as error:
             raise DamagedFile(path, error) from None
         return study
-    if (folder / layout.RESULTS).is_file():
-        with _opened(folder / layout.RESULTS) as file:
-            return json.loads(file["study"][()])
-    return None
+    return _merged_study(folder) if (folder / layout.RESULTS).is_file() else None
 
 
 class _Table(NamedTuple):
@@ -77,7 +85,7 @@ class Stored:
         except DamagedFile as damage:
             raise InputError(f"{damage}; restore it from a copy") from None
         except OSError as error:
-            raise InputError(f"{error.filename}: {error.strerror}; check its rights") from None
+            raise InputError(unreadable(error, folder)) from None
         self.references = self._tables["references"].columns
         self.runs = self._with_gaps(self._tables["runs"].columns)
 
@@ -89,7 +97,7 @@ class Stored:
     def _scan(self) -> None:
         for attempt in range(_ATTEMPTS):
             try:
-                return self._read_columns(self._list())
+                return patiently(lambda: self._read_columns(self._list()))
             except FileNotFoundError:
                 if attempt == _ATTEMPTS - 1:
                     raise
@@ -178,11 +186,30 @@ class Stored:
         wanted = (
             self.grid.size if table == "runs" else self.grid.cells * bool(self.study["reference"])
         )
-        return np.setdiff1d(np.arange(wanted), self.positions(table), assume_unique=True)
+        is_missing, stored = np.ones(wanted, dtype=bool), self.positions(table)
+        is_missing[stored[stored < wanted]] = False
+        return np.flatnonzero(is_missing)
 
     @property
     def is_complete(self) -> bool:
         return not any(len(self.missing(table)) for table in layout.GROUPS)
+
+    @property
+    def is_merged(self) -> bool:
+        """Whether results.h5 holds all that is stored, and numbers it by the present grid."""
+        return (
+            self.sources == [self.folder / layout.RESULTS]
+            and Grid(patiently(lambda: _merged_study(self.folder))).axes == self.grid.axes
+        )
+
+    def narrow(self, table: str, is_kept: Array) -> None:
+        """Forget the other rows. The files stay as they are."""
+        old = self._tables[table]
+        columns = {name: values[is_kept] for name, values in old.columns.items()}
+        places = old.position[is_kept], old.source[is_kept], old.row[is_kept]
+        self._tables[table] = _Table(*places, columns, old.shapes)
+        self.references = self._tables["references"].columns
+        self.runs = self._with_gaps(self._tables["runs"].columns)
 
     def shapes(self, table: str) -> dict[str, Array]:
         return self._tables[table].shapes
@@ -191,7 +218,7 @@ class Stored:
         """These datasets' rows for these stored runs or cells."""
         for _ in range(_ATTEMPTS - 1):
             try:
-                return self._arrays(names, positions, self._tables[table])
+                return patiently(lambda: self._arrays(names, positions, self._tables[table]))
             except FileNotFoundError:
                 self._scan()
         return self._arrays(names, positions, self._tables[table])

@@ -8,7 +8,7 @@ import h5py
 
 from mpiopf.arrays import Array
 from mpiopf.store import layout
-from mpiopf.store.files import DamagedFile, read_sealed, write_sealed
+from mpiopf.store.files import DamagedFile, discard, read_sealed, write_sealed
 from mpiopf.store.layout import Record
 
 _FAN_IN = 16  # segments of one size that are joined into one of the next
@@ -53,7 +53,7 @@ class SegmentWriter:
             except (DamagedFile, FileNotFoundError):  # the next scan deals with them
                 return
             for old in paths:
-                old.unlink(missing_ok=True)
+                discard(old)
             self._keep(joined, tier + 1)
 
 

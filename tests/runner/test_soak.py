@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from mpiopf.store.checkpoints import all_checkpoints
-from mpiopf.store.locks import is_in_use
+from mpiopf.store.locks import is_locked
 from mpiopf.store.reading import Stored
 from tests.runner.jobs import serial_rows
 from tests.support import call, cli, exported, ranks_of, start, wait_for, write
@@ -58,7 +58,7 @@ def kill_once(rng, in_merge):
         with suppress(ProcessLookupError):
             os.kill(victim, signal.SIGKILL)
     process.communicate()
-    wait_for(lambda: not is_in_use(OUT))
+    wait_for(lambda: not is_locked(OUT))
     assert work() >= before
     return was_alive
 

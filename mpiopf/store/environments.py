@@ -1,0 +1,76 @@
+"""The versions and CPU types that a study's launches worked with.
+
+The study's `versions` are those of its first launch. `environments` has an entry per combination
+with its number of launches, and with `versions` only where they differ from those.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+_UNKNOWN = "not recorded"
+
+
+class Environment(NamedTuple):
+    versions: dict[str, str]
+    sources: str = _UNKNOWN  # a hash of mpiopf's code, which can change under one version number
+    cpu: str = _UNKNOWN
+
+    def facts(self) -> dict[str, str]:
+        versions = {f"{name} version": version for name, version in self.versions.items()}
+        return versions | {"mpiopf sources": self.sources, "CPU": self.cpu}
+
+
+def _used(study: Mapping[str, Any]) -> list[tuple[Environment, int]]:
+    return [
+        (
+            Environment(entry.get("versions", study["versions"]), entry["sources"], entry["cpu"]),
+            entry["launches"],
+        )
+        for entry in study.get(
+            "environments", [{"sources": _UNKNOWN, "cpu": _UNKNOWN, "launches": 1}]
+        )
+    ]
+
+
+def carried_over(old: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The keys that a new description takes from the one that it replaces."""
+    if old is None or old.get("environments") == []:
+        return {"environments": []}
+    return {key: old[key] for key in ("versions", "environments") if key in old}
+
+
+def add_launch(study: dict[str, Any], hosts: list[Environment]) -> list[str]:
+    """Note a launch in the study. If it brings something new, returns all that now differs."""
+    used = _used(study)
+    known = len(used)
+    for environment in (host for i, host in enumerate(hosts) if host not in hosts[:i]):
+        if all(environment != other for other, _ in used):
+            used.append((environment, 0))
+        used = [(other, count + (other == environment)) for other, count in used]
+    study["environments"] = [
+        ({} if each.versions == study["versions"] else {"versions": each.versions})
+        | {"sources": each.sources, "cpu": each.cpu, "launches": count}
+        for each, count in used
+    ]
+    facts = [each.facts() for each, _ in used] if len(used) > known else []
+    differing = []
+    for name in dict.fromkeys(name for each in facts for name in each):
+        values = list(dict.fromkeys(each.get(name, "none") for each in facts))
+        if len(values) > 1 and not (name == "CPU" and _UNKNOWN in values and len(values) == 2):
+            differing.append(f"{name}: {' and '.join(values)}")
+    return differing
+
+
+def environment_rows(study: Mapping[str, Any]) -> list[list[str]]:
+    """For the report: the first environment in full, and of each further one what differs."""
+    used = _used(study) or [(Environment(study["versions"]), 0)]
+    first = used[0][0].facts()
+    rows = [[name, value] for name, value in first.items()]
+    if len(used) > 1:
+        rows.append(["launches with these", str(used[0][1])])
+    for environment, count in used[1:]:
+        facts = environment.facts()
+        changed = (name for name in first | facts if first.get(name) != facts.get(name))
+        differences = "; ".join(f"{name} {facts.get(name, 'none')}" for name in changed)
+        rows.append([f"{count} other launch(es)", differences])
+    return rows
