@@ -54,6 +54,8 @@ def run(
     max_time: float | None = None,
     checkpoint_seconds: float | None = None,
     quiet: bool = False,
+    max_run_time: float | None = None,
+    grace: float | None = None,
 ) -> "Results | None":
     """Run or resume a job: a path, a bundled name, or a dict shaped like the TOML.
 
@@ -68,7 +70,9 @@ def run(
     from mpiopf.runner.world import World, connect
 
     stop = StopRequest()
-    options = make_options(out, ranks_per_run, shard, max_time, checkpoint_seconds, quiet)
+    options = make_options(
+        out, ranks_per_run, shard, max_time, checkpoint_seconds, quiet, max_run_time, grace
+    )
     # Starting MPI in a lone script would break the mpiexec calls that it makes later.
     world = connect() if is_under_launcher() or "mpi4py.MPI" in sys.modules else World()
     with stop.listening():

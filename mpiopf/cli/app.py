@@ -26,6 +26,9 @@ RanksPerRun = Annotated[
 Shard = Annotated[
     str | None, Option(metavar="I/N", help="Only this share of the runs, as in a job array.")
 ]
+MaxRunTime = Annotated[
+    str | None, Option(metavar="TIME", help="Fail a run that takes longer. [default: no limit]")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -62,6 +65,10 @@ def run(
     checkpoint_seconds: Annotated[
         float | None, Option(metavar="S", help="Between checkpoints. [default: 5]")
     ] = None,
+    max_run_time: MaxRunTime = None,
+    grace: Annotated[
+        str | None, Option(metavar="TIME", help="From a stop request to the end. [default: 30s]")
+    ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check the job, and estimate its cost.")
     ] = False,
@@ -71,7 +78,14 @@ def run(
     from mpiopf.runner.plan import make_options
 
     options = make_options(
-        _out(job, out), ranks_per_run, shard, running.seconds(max_time), checkpoint_seconds, False
+        _out(job, out),
+        ranks_per_run,
+        shard,
+        running.seconds(max_time),
+        checkpoint_seconds,
+        False,
+        running.seconds(max_run_time, "--max-run-time"),
+        running.seconds(grace, "--grace"),
     )
     raise typer.Exit(
         running.dry_run(job, options) if dry_run else running.run(job, options, context.obj)
@@ -92,6 +106,18 @@ def status(
     from mpiopf.cli import inspecting
 
     inspecting.print_work(folder, shard) if work else inspecting.print_status(folder)
+
+
+@app.command()
+def drop(
+    folder: Folder,
+    algorithm: Annotated[str | None, Option(metavar="LABEL")] = None,
+    scenario: Annotated[str | None, Option(metavar="NAME")] = None,
+) -> None:
+    """Set aside the results of one algorithm or scenario, to redo, change or remove it."""
+    from mpiopf.cli import inspecting
+
+    inspecting.drop(folder, algorithm, scenario)
 
 
 @app.command()
@@ -200,6 +226,7 @@ def submit(
         list[str] | None, Option(metavar="--FLAG=VALUE", help="For sbatch; repeat for more.")
     ] = None,
     ranks_per_run: RanksPerRun = None,
+    max_run_time: MaxRunTime = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Print the script, and submit nothing.")
     ] = False,
@@ -213,7 +240,7 @@ def submit(
         "directives": directive,
     }  # fmt: skip
     given = {key: value for key, value in flags.items() if value not in (None, [])}
-    raise typer.Exit(slurm.submit(job, _out(job, out), given, ranks_per_run, dry_run))
+    raise typer.Exit(slurm.submit(job, _out(job, out), given, ranks_per_run, dry_run, max_run_time))
 
 
 @app.command(name="list")
