@@ -64,7 +64,7 @@ def scaling():
         uniform = np.random.default_rng(0).uniform(p.lower, p.upper, (48, len(p.lower)))
         X = p.base_point + 0.01 * (uniform - p.base_point)
         assert p.evaluate(X).violation.max() < 1e6
-        seconds, factors = interleaved({"": partial(p.evaluate, X)})[""] / len(X), p._arguments[7]
+        seconds, factors = interleaved({"": partial(p.evaluate, X)})[""] / len(X), p._factors
         entries, size = len(factors.value) + len(factors.unknown), _array_bytes(p._arguments)
         timing = spread(1e6 * seconds), figure(1e9 * np.median(seconds) / entries)
         rows.append([name, f"{entries:,}", *timing, figure(size / 1e6), figure(size / entries)])
@@ -76,7 +76,7 @@ def scaling():
 def limits():
     p = problem(case="case118", controls=["p"])
     p.evaluate(p.base_point)
-    y, state, factors = p._layout.y, p._layout.state, p._arguments[7]
+    y, state, factors = p._layout.y, p._layout.state, p._factors
     nodes, entries, terms, steps = (
         len(y.row_start) - 1,
         len(y.g),

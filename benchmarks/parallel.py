@@ -21,7 +21,7 @@ from benchmarks.harness import (
 )
 from mpiopf.job.algorithms import read_algorithm
 from mpiopf.job.schema import Effort
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
 from mpiopf.runner import records
 from mpiopf.runner.dispatch import Dispatcher, RemoteLine, Report
 from mpiopf.runner.leader import Pace
@@ -50,11 +50,11 @@ class _Busy(Problem):
 
     seconds_each = 0.0
 
-    def score(self, candidates):
+    def measure(self, candidates):
         until = time.perf_counter() + self.seconds_each * len(candidates)
         while time.perf_counter() < until:
             pass
-        return np.zeros((len(candidates), 3))
+        return np.zeros((len(candidates), self.score_width))
 
 
 def scatter_times():
@@ -103,7 +103,7 @@ def _save_seconds():
     search = Search(p, read_algorithm("hbo", {}, Effort(), Path())[0], key, 0)
     search.step(p.score)
     finished, writer = (
-        [records.finished_run(key, search, p, search.best_x, search.best)] * 70,
+        [records.finished_run(key, search, p, search.incumbent.x, search.incumbent.score)] * 70,
         SegmentWriter(Path()),
     )
 

@@ -23,23 +23,23 @@ _ITERATIONS = 10  # MATPOWER's default
 
 def plain_case(p):
     """As a PYPOWER dict, starting from the problem's base voltages."""
-    tables, nodes = p.scenario.case.tables, p.scenario.network.bus
+    tables, nodes = p.system.case.tables, p.system.network.bus
     case = {name: getattr(tables, name).copy() for name in ("bus", "gen", "branch", "gencost")}
     case["bus"][nodes, 7], case["bus"][nodes, 8] = np.abs(p.start), np.angle(p.start, deg=True)
     return case | {"baseMVA": tables.base_mva, "version": "2"}
 
 
 def dispatches(p, X):
-    power = np.tile(p.scenario.case.generators.p, (len(X), 1))
-    power[:, p.scenario.controls.target] = X
+    power = np.tile(p.system.case.generators.p, (len(X), 1))
+    power[:, p.system.controls.target] = X
     return power
 
 
 def solved_rows(p, X, voltages):
     """Which rows meet the tolerance, by our own reckoning of their mismatch."""
-    network, power = p.scenario.network, np.array([p.scheduled(x) for x in X])
+    network, power = p.system.network, np.array([p.system.scheduled(x) for x in X])
     with np.errstate(all="ignore"):
-        lacking = power - voltages * np.conj(voltages @ p.admittance(p.base_point).T)
+        lacking = power - voltages * np.conj(voltages @ p.system.admittance(p.base_point).T)
         parts = np.c_[lacking.real[:, : network.free_count], lacking.imag[:, : network.pq_count]]
         return np.abs(parts).max(axis=1) < 1.01 * TOLERANCE
 
@@ -53,9 +53,9 @@ def _fastest(p, X, settings):
 
 
 def p3s(p, X):
-    network, y = p.scenario.network, p.admittance(p.base_point)
+    network, y = p.system.network, p.system.admittance(p.base_point)
     nodes = np.arange(network.pq_count, network.free_count), np.arange(network.pq_count)
-    power = np.array([p.scheduled(x) for x in X]).T.copy()
+    power = np.array([p.system.scheduled(x) for x in X]).T.copy()
 
     def setting(ordering, blocks):
         solver = Solver(y.indptr, y.indices, y.data, *nodes, ordering, blocks)
@@ -65,7 +65,7 @@ def p3s(p, X):
 
 
 def lightsim2grid(p, X):
-    nodes, power = p.scenario.network.bus, dispatches(p, X)
+    nodes, power = p.system.network.bus, dispatches(p, X)
     case = plain_case(p)
     case["gen"][:, 1] = dispatches(p, p.base_point[None])[0]
     with warnings.catch_warnings(action="ignore"):
@@ -109,7 +109,7 @@ def pypower_flow(p):
 
 
 def pypower(p, X):
-    flow, power, nodes = pypower_flow(p), dispatches(p, X), p.scenario.network.bus
+    flow, power, nodes = pypower_flow(p), dispatches(p, X), p.system.network.bus
 
     def voltages(solved):
         return (
@@ -125,7 +125,7 @@ def pandapower_flow(p):
     """A function from one candidate to pandapower's solved network, or None."""
     solution = p.solution(p.base_point)
     net = pp.from_json_string(
-        pandapower_json(p.scenario.case.tables, solution.arrays | {"changes": solution.changes})
+        pandapower_json(p.system.case.tables, solution.arrays | {"changes": solution.changes})
     )
     start = {"init_vm_pu": solution.arrays["vm_pu"], "init_va_degree": solution.arrays["va_deg"]}
     options = {"tolerance_mva": TOLERANCE, "lightsim2grid": False, "check_connectivity": False}
@@ -142,7 +142,7 @@ def pandapower_flow(p):
 
 
 def pandapower(p, X):
-    flow, nodes = pandapower_flow(p), p.scenario.network.bus
+    flow, nodes = pandapower_flow(p), p.system.network.bus
 
     def voltages(net):
         if net is None:

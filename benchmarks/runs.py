@@ -71,11 +71,11 @@ def _seconds_each(work):
 def _users_objectives(p):
     """Cost plus a penalty on the slack and the voltages, on PYPOWER and on pandapower."""
     case, by_pypower, by_pandapower = (
-        p.scenario.case,
+        p.system.case,
         peers.pypower_flow(p),
         peers.pandapower_flow(p),
     )
-    units, slack = case.generators, p.scenario.slack_units
+    units, slack = case.generators, p.system.slack_units
 
     def fitness(x, slack_mw, vm):
         power = peers.dispatches(p, x[None])[0]

@@ -10,7 +10,7 @@ from mpiopf.errors import InputWarning
 
 if TYPE_CHECKING:
     from mpiopf.analysis.results import Results
-    from mpiopf.problems.base import Problem
+    from mpiopf.problems.problem import Problem
 
 
 def _warn(message: str) -> None:
@@ -24,7 +24,7 @@ def make_problem(**keys: Any) -> "Problem":
     tables. The result has `lower`, `upper`, `names` and `evaluate(X)`, which gives the arrays
     `objective`, `violation` and `fitness`.
     """
-    from mpiopf.problems.base import Hour, Sources
+    from mpiopf.problems.problem import Hour, Sources
     from mpiopf.problems.registry import make_scenario
 
     scenario, hour = make_scenario(keys, {}, Sources(Path())), Hour()

@@ -26,7 +26,7 @@ from numba.core.serialize import dumps
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_REACHES = {"problems": ("problems", "powerflow")}
+_REACHES = {"problems": ("problems", "powerflow", "selection", "fleet")}
 # Kernels allocate nothing, so they need no reference counting (`_nrt`).
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SEAL_BYTES = 32

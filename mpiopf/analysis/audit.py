@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mpiopf.analysis.printed import Printed, half_unit
-from mpiopf.arrays import Array, floats
+from mpiopf.arrays import Array
 from mpiopf.exact.reference import Reference
-from mpiopf.problems.base import OBJECTIVE, Problem, Solution, Violation, exceeded
-from mpiopf.problems.chp import ChpProblem
-from mpiopf.problems.grid import generator_names
+from mpiopf.problems.problem import Problem
+from mpiopf.problems.solution import Solution, Violation
 
 # Beyond rounding: authors solve their power flows to a tolerance of their own. Loss and deviation
 # are small differences of large numbers, so they get more.
@@ -40,25 +39,10 @@ class Finding(NamedTuple):
         return all(excused or not violation.enforced for violation, excused in self.violations)
 
 
-def output_names(problem: Problem) -> list[str]:
-    """P of every generator of a network problem."""
-    case = getattr(getattr(getattr(problem, "inner", problem), "scenario", None), "case", None)
-    return generator_names(case, "P") if case else []
-
-
 def _recompute(problem: Problem, x: Array) -> Solution:
-    if isinstance(problem, ChpProblem):
-        solution = problem.as_stated(x)
-        solution.figures["objective"] = solution.figures["cost"]
-    else:
-        solution = problem.solution(x)
-        if not any(violation.limit == "power flow" for violation in solution.violations):
-            solution.figures["objective"] = problem.score(floats([x]))[0, OBJECTIVE]
-    outputs = zip(output_names(problem), solution.arrays.get("p_mw", ()), strict=False)
+    solution = problem.as_stated(x)
+    outputs = zip(problem.output_names(), solution.arrays.get("p_mw", ()), strict=False)
     solution.figures |= {name: mw for name, mw in outputs if name not in problem.names}
-    solution.violations += exceeded(
-        "control", problem.names.__getitem__, x, (problem.lower, problem.upper), ""
-    )
     return solution
 
 
@@ -74,20 +58,20 @@ def audit(problem: Problem, printed: Printed) -> Finding:
     """Rounding is allowed for by moving each control by half a digit and summing the effects."""
     solution = _recompute(problem, printed.x)
     excesses = _excesses(solution)
-    slack = dict.fromkeys([*solution.figures, *excesses], 0.0)
+    allowance = dict.fromkeys([*solution.figures, *excesses], 0.0)
     for step in np.diag(printed.rounding):
         moved = [_recompute(problem, printed.x + sign * step) for sign in (1, -1)]
         for name, value in solution.figures.items():
-            slack[name] += max(abs(other.figures.get(name, value) - value) for other in moved)
+            allowance[name] += max(abs(other.figures.get(name, value) - value) for other in moved)
         others = [_excesses(other) for other in moved]
         for key, excess in excesses.items():
-            slack[key] += max(0, *(other.get(key, 0) - excess for other in others))
+            allowance[key] += max(0, *(other.get(key, 0) - excess for other in others))
     figures = []
     for name in dict.fromkeys(["objective", "cost", "loss_mw", "deviation_pu", *printed.claims]):
         value, claim = float(solution.figures.get(name, math.nan)), printed.claims.get(name)
         if claim is not None:
             allowed = (
-                slack.get(name, 0)
+                allowance.get(name, 0)
                 + half_unit(claim)
                 + _AGREEMENT.get(name, _USUAL_AGREEMENT) * abs(value)
             )
@@ -96,7 +80,7 @@ def audit(problem: Problem, printed: Printed) -> Finding:
             )
         elif name in solution.figures:
             figures.append(Figure(name, value, math.nan, None))
-    excused = [bool(excess <= slack[key]) for key, excess in excesses.items()]
+    excused = [bool(excess <= allowance[key]) for key, excess in excesses.items()]
     return Finding(printed.method, figures, list(zip(solution.violations, excused, strict=True)))
 
 

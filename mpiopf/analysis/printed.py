@@ -11,7 +11,7 @@ import numpy as np
 from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError, listing, suggestion
 from mpiopf.inputs.table import Row, Table, read_table
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
 
 _UNIT = re.compile(r"[\s_,(\[]+(mwth|mw|mvar|kw|kvar|kv|p\.?u\.?|\$/hr?|\$)[)\]]?$", re.I)
 _VALUE = re.compile(r"[-+]?\d*[.,]\d+|-")

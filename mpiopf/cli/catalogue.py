@@ -12,7 +12,7 @@ from mpiopf.store.files import atomic
 
 def print_bundled() -> None:
     from mpiopf.algorithms.registry import METHODS, method_class
-    from mpiopf.problems.fleet import bundled_systems
+    from mpiopf.fleet.reader import bundled_systems
 
     print("Jobs")
     for name, path in bundled("jobs").items():

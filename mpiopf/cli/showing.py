@@ -126,8 +126,8 @@ def show(
 
 
 def check(source: str) -> None:
-    from mpiopf.problems.ac_opf import AcScenario
-    from mpiopf.problems.base import Hour, Sources
+    from mpiopf.problems.ac.scenario import AcScenario
+    from mpiopf.problems.problem import Hour, Sources
     from mpiopf.problems.registry import make_scenario
     from mpiopf.runner.warmup import announcing_compiles
 

@@ -4,7 +4,7 @@ import json
 import math
 from pathlib import Path
 
-from mpiopf.analysis.audit import Finding, audit, judge, output_names
+from mpiopf.analysis.audit import Finding, audit, judge
 from mpiopf.analysis.comparison import percent_of
 from mpiopf.analysis.printed import read_printed
 from mpiopf.analysis.solution import without_nan
@@ -18,7 +18,7 @@ from mpiopf.inputs.files import find
 from mpiopf.inputs.numbers import parse_number
 from mpiopf.job.job import Job, load_job
 from mpiopf.job.schema import ReferenceSettings
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
 from mpiopf.runner.progress import Progress, say, warn
 from mpiopf.runner.warmup import announcing_compiles
 
@@ -106,7 +106,7 @@ def print_audit(
     if claimed is not None:
         require_extra(scenario)
     columns = (
-        read_printed(find(table, Path(), "solutions"), problem, output_names(problem))
+        read_printed(find(table, Path(), "solutions"), problem, problem.output_names())
         if table
         else []
     )

@@ -6,13 +6,14 @@ import time
 import numpy as np
 
 from mpiopf.arrays import Array
-from mpiopf.exact.ac_local import local_optimum
-from mpiopf.exact.ac_relaxation import lower_bound
-from mpiopf.exact.convex_costs import NoBound
-from mpiopf.exact.extensive import Extensive, extensive_form
+from mpiopf.exact.forms.cone import relaxation
+from mpiopf.exact.forms.polar import local_optimum
 from mpiopf.exact.reference import Best, Reference, Tick
-from mpiopf.problems.ac_opf import AcProblem
-from mpiopf.problems.stochastic import StochasticProblem
+from mpiopf.exact.solvers.clarabel import solve_conic
+from mpiopf.problems.ac.problem import AcProblem
+from mpiopf.problems.forms import CannotState
+from mpiopf.problems.uncertainty.extensive import Extensive
+from mpiopf.problems.uncertainty.stochastic import StochasticProblem
 
 # Our own power flow ends within 1e-8 of IPOPT's state, which can be just beyond an active limit.
 _MARGINS = (0.0, 1e-7, 1e-6)
@@ -21,30 +22,29 @@ _SAME = 1e-7  # relative
 
 def _descend(form: Extensive, start: Array, best: Best) -> float:
     for margin in _MARGINS:
-        x = local_optimum(form, start, margin)
-        objective = best.offer(x)
+        objective = best.offer(local_optimum(form, start, margin).x)
         if objective < math.inf or best.last_violation > 1e-3:
             break
     return objective
 
 
 def polish(problem: AcProblem | StochasticProblem, x: Array, best: Best) -> None:
-    _descend(extensive_form(problem), x, best)
+    _descend(problem.extensive(), x, best)
 
 
 def solve(
     problem: AcProblem | StochasticProblem, starts: int, seconds: float, tick: Tick
 ) -> Reference:
-    form, deadline = extensive_form(problem), time.monotonic() + seconds
+    form, deadline = problem.extensive(), time.monotonic() + seconds
     try:
-        relaxed = lower_bound(form)
-        if relaxed.is_infeasible:
+        relaxed = solve_conic(relaxation(form))
+        if relaxed.status == "infeasible":
             return Reference("infeasible", note="even the cone relaxation has no feasible point")
         bound = relaxed.bound
         about_bound = (
             "no bound, as Clarabel did not converge" if math.isnan(bound) else "cone bound"
         )
-    except NoBound as why:
+    except CannotState as why:
         bound, about_bound = math.nan, f"no bound, as {why}"
     best, rng = Best(problem), np.random.default_rng(0)
     found: list[float] = []

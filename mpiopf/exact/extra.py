@@ -3,7 +3,8 @@
 from importlib.util import find_spec
 
 from mpiopf.errors import InputError
-from mpiopf.problems.base import Scenario
+from mpiopf.problems.problem import Scenario
+from mpiopf.problems.registry import kind_of
 
 _PACKAGES = ("casadi", "clarabel", "highspy")
 INSTALL = f"install the `exact` extra (pip install {' '.join(_PACKAGES)})"
@@ -14,7 +15,7 @@ def is_installed() -> bool:
 
 
 def needs_extra(scenario: Scenario) -> bool:
-    return scenario.settings.kind in ("ac-opf", "dc-opf", "chp")
+    return kind_of(scenario.settings).needs_extra
 
 
 def require_extra(scenario: Scenario) -> None:

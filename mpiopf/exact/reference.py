@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mpiopf.arrays import Array, floats
-from mpiopf.problems.base import FEASIBLE, OBJECTIVE, VIOLATION, Problem
+from mpiopf.problems.problem import Problem
+from mpiopf.selection.scores import FEASIBLE, OBJECTIVE, VIOLATION
 
 Tick = Callable[[], None]
 """Called between solver calls, so that the runner can answer other ranks or stop."""
@@ -38,10 +39,11 @@ class Best:
         self.x: Array | None = None
         self.objective = self.last_violation = math.inf
 
-    def offer(self, x: Array) -> float:
-        """Returns the point's objective, or inf if it is infeasible."""
-        x = x.clip(self._problem.lower, self._problem.upper)
-        score = self._problem.score(floats([x]))[0]
+    def offer(self, controls: Array) -> float:
+        """Returns their objective, or inf if they are infeasible. `x` is their candidate."""
+        problem = self._problem
+        x = problem.encode(floats([controls]))[0].clip(problem.lower, problem.upper)
+        score = problem.score(floats([x]))[0]
         self.last_violation = float(score[VIOLATION])
         objective = float(score[OBJECTIVE]) if self.last_violation <= FEASIBLE else math.inf
         if objective < self.objective:

@@ -9,7 +9,7 @@ from mpiopf.inputs.files import find
 from mpiopf.inputs.profiles import per_unit_column, positions_in_day, read_stamps, rows_of_day
 from mpiopf.inputs.table import names_any, read_table
 from mpiopf.job.hours_schema import Column, Hours
-from mpiopf.problems.base import Hour
+from mpiopf.problems.problem import Hour
 
 
 def read_hours(settings: Hours, plant_columns: Iterable[str], folder: Path) -> list[Hour]:

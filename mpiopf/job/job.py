@@ -17,8 +17,8 @@ from mpiopf.job.algorithms import POLISHED, Algorithm, read_algorithm
 from mpiopf.job.hours import read_hours
 from mpiopf.job.schema import JobFile, ReferenceSettings
 from mpiopf.job.source import JobSource, read_source
-from mpiopf.problems.base import Hour, Scenario, Sources
-from mpiopf.problems.grid import GridScenario
+from mpiopf.problems.networks import NetworkScenario
+from mpiopf.problems.problem import Hour, Scenario, Sources
 from mpiopf.problems.registry import make_scenario
 from mpiopf.problems.settings import Plant
 
@@ -172,7 +172,7 @@ class Job:
         with located("[problem]"):
             bare = self._scenario({"plants": []})
         with located("[siting]"):
-            if not isinstance(bare, GridScenario):
+            if not isinstance(bare, NetworkScenario):
                 raise InputError("only an ac-opf or a dc-opf has buses to sweep; remove this table")
             buses = bare.case.buses
             ordinary = buses.number[buses.in_service & ~buses.is_reference].tolist()

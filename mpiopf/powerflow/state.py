@@ -69,6 +69,12 @@ def store_complex(array: Array, item: int, real: Lanes, imaginary: Lanes) -> Non
     store(array, 2 * item + 1, imaginary)
 
 
+@helper
+def squared_magnitude(voltage: Array, node: int) -> Lanes:
+    e, f = load_complex(voltage, node)
+    return e * e + f * f
+
+
 @inlined
 def node_power(y: Admittance, state: State, i: int) -> tuple[Lanes, Lanes]:
     """S_i = V_i conj(Σ Y_ik V_k)."""

@@ -8,10 +8,8 @@ import numpy as np
 from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError
 from mpiopf.inputs.plugins import Plugin, describe_exception
-from mpiopf.problems.base import Hour, Problem, Scenario, Sources
+from mpiopf.problems.problem import Hour, Problem, Scenario, Sources
 from mpiopf.problems.settings import Plant, ProblemSettings
-
-_PENALTY_WEIGHT = 1e6
 
 
 class CustomSettings(ProblemSettings):
@@ -46,9 +44,11 @@ class CustomScenario(Scenario):
 
 
 class CustomProblem(Problem):
+    limit_names, excess_price = ("own",), 1e6
+
     def __init__(self, scenario: CustomScenario, own: Any) -> None:
         self._name, self._evaluate = scenario.plugin.reference, own.evaluate
-        self._penalty = scenario.settings.penalty.coefficients("", _PENALTY_WEIGHT)
+        self.settings = scenario.settings
         self.lower, self.upper = floats(own.lower), floats(own.upper)
         count = self.lower.size
         self.names = list(map(str, getattr(own, "names", [f"x{j + 1}" for j in range(count)])))
@@ -63,7 +63,7 @@ class CustomProblem(Problem):
                 "bounds and lower ≤ upper"
             )
 
-    def score(self, candidates: Array) -> Array:
+    def measure(self, candidates: Array) -> Array:
         result = self._evaluate(candidates.copy())
         if hasattr(result, "objective"):
             result = result.objective, result.violation
@@ -81,7 +81,5 @@ class CustomProblem(Problem):
                 f"{self._name}: evaluate gave NaN, −inf or a negative violation; return inf for a "
                 "candidate that has no value, and a violation of 0 for a feasible one"
             )
-        linear, quadratic = self._penalty
-        bounded = np.minimum(violation, 1e100)
-        fitness = objective + bounded * (linear + quadratic * bounded)
-        return np.column_stack([objective, violation, fitness])
+        bounded = np.minimum(violation, 1e100)  # so that its square is finite
+        return np.column_stack([objective, violation, bounded, bounded * bounded])

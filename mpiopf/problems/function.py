@@ -10,8 +10,9 @@ from mpiopf.arrays import Array
 from mpiopf.errors import InputError
 from mpiopf.inputs.schema import AnyCase
 from mpiopf.jit import helper, kernel
-from mpiopf.problems.base import Hour, Problem, Scenario, Sources
+from mpiopf.problems.problem import Hour, Problem, Scenario, Sources
 from mpiopf.problems.settings import Plant, ProblemSettings
+from mpiopf.selection.scores import OBJECTIVE
 
 _HALF_WIDTH = {"sphere": 100.0, "rosenbrock": 30.0, "rastrigin": 5.12, "ackley": 32.0}
 _SPHERE, _ROSENBROCK, _RASTRIGIN, _ACKLEY = range(4)
@@ -44,11 +45,12 @@ def _value(function: int, x: Array, shift: Array) -> float:
 @kernel
 def _evaluate(function: int, shift: Array, candidates: Array, scores: Array) -> None:
     for i in range(len(candidates)):
-        scores[i, 0] = scores[i, 2] = _value(function, candidates[i], shift)
+        scores[i, OBJECTIVE] = _value(function, candidates[i], shift)
 
 
 class FunctionProblem(Problem):
     def __init__(self, settings: FunctionSettings) -> None:
+        self.settings = settings
         self.upper = np.full(settings.dimension, _HALF_WIDTH[settings.function])
         self.lower = -self.upper
         self.names = [f"x{j + 1}" for j in range(settings.dimension)]
@@ -57,8 +59,8 @@ class FunctionProblem(Problem):
         self._function = list(_HALF_WIDTH).index(settings.function)
         self.minimiser = self._shift + (self._function == _ROSENBROCK)
 
-    def score(self, candidates: Array) -> Array:
-        scores = np.zeros((len(candidates), 3))
+    def measure(self, candidates: Array) -> Array:
+        scores = np.zeros((len(candidates), self.score_width))
         _evaluate(self._function, self._shift, candidates, scores)
         return scores
 

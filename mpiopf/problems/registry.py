@@ -2,19 +2,33 @@
 
 from collections.abc import Mapping
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpiopf.errors import InputError, located, suggestion
 from mpiopf.inputs.schema import lower_keys, validate
-from mpiopf.problems.base import Scenario, Sources
-from mpiopf.problems.settings import Plant
+from mpiopf.problems.problem import Scenario, Sources
+from mpiopf.problems.settings import Plant, ProblemSettings
+
+
+class Kind(NamedTuple):
+    """Both are imported when they are first used. The audit is the problem's own `as_stated`."""
+
+    scenario: str  # a class, within this package
+    solver: str  # a module of `exact`, with `solve` and `polish`
+    needs_extra: bool = True  # the solver does
+
 
 KINDS = {
-    "ac-opf": "ac_opf.AcScenario",
-    "dc-opf": "dc_opf.DcScenario",
-    "chp": "chp.ChpScenario",
-    "function": "function.FunctionScenario",
+    "ac-opf": Kind("ac.scenario.AcScenario", "ac"),
+    "dc-opf": Kind("dc.scenario.DcScenario", "dc"),
+    "chp": Kind("dispatch.scenario.DispatchScenario", "dispatch"),
+    "function": Kind("function.FunctionScenario", "function", needs_extra=False),
 }
+_CUSTOM = Kind("custom.CustomScenario", "custom", needs_extra=False)
+
+
+def kind_of(settings: ProblemSettings) -> Kind:
+    return KINDS.get(settings.kind, _CUSTOM)
 
 
 def _choose_plants(choice: Any, defined: Mapping[str, Any]) -> dict[str, Plant]:
@@ -43,12 +57,12 @@ def make_scenario(keys: Mapping[str, Any], plants: Mapping[str, Any], sources: S
     kind = keys.setdefault("kind", "ac-opf")
     if isinstance(kind, str) and ":" in kind:
         ours = {key: keys.pop(key) for key in ("kind", "penalty") if key in keys}
-        keys, where = ours | {"parameters": keys}, "custom.CustomScenario"
+        keys, where = ours | {"parameters": keys}, _CUSTOM.scenario
     elif str(kind).lower() in KINDS:
         keys["kind"] = kind.lower()
-        where = KINDS[keys["kind"]]
+        where = KINDS[keys["kind"]].scenario
     else:
         raise InputError(f"kind: unknown kind {kind!r}; {suggestion(kind, KINDS)}")
-    module, name = where.split(".")
+    module, name = where.rsplit(".", 1)
     scenario_type = getattr(import_module(f"mpiopf.problems.{module}"), name)
     return scenario_type(validate(scenario_type.Settings, keys), chosen, sources)

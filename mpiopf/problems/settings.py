@@ -1,11 +1,22 @@
 """The keys that several kinds of problem share."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    create_model,
+    model_validator,
+)
 
-from mpiopf.errors import InputError
-from mpiopf.inputs.schema import AnyCase, Settings, Word
+from mpiopf.errors import InputError, listing
+from mpiopf.inputs.schema import Settings, Word
+from mpiopf.problems.limits.registry import WEIGHABLE
+from mpiopf.problems.objectives.registry import UNITS
+from mpiopf.selection.penalty import PenaltyWeights
 
 Bus = int | str
 
@@ -61,56 +72,45 @@ class Plant(Settings):
 UNCERTAINTY_KEYS = ("weibull", "beta", "history", "variance_penalty")
 
 
-class Penalty(Settings):
-    """Fitness = objective + Σ weight × excess, or × excess² in the quadratic form."""
-
-    form: Annotated[Literal["linear", "quadratic"], AnyCase] = "linear"
-    weight: NonNegativeFloat | None = None
-    slack: NonNegativeFloat | None = None
-    voltage: NonNegativeFloat | None = None
-    branch: NonNegativeFloat | None = None
-    reactive: NonNegativeFloat | None = None
-    angle: NonNegativeFloat | None = None
-    region: NonNegativeFloat | None = None
-    balance: NonNegativeFloat | None = None
-
-    def coefficients(self, limit: str, default: float) -> tuple[float, float]:
-        """Of the excess and of its square."""
-        choices = (getattr(self, limit, None), self.weight, default)
-        weight = next(choice for choice in choices if choice is not None)
-        return (weight, 0.0) if self.form == "linear" else (0.0, weight)
-
-
 def _weights(value: Any) -> Any:
     return {value: 1.0} if isinstance(value, str) else value
 
 
-class Objective(Settings):
-    cost: NonNegativeFloat = 0.0
-    loss: NonNegativeFloat = 0.0
-    deviation: NonNegativeFloat = 0.0
+class _Weights(Settings):
+    """A job's table has a key for each objective."""
 
     @model_validator(mode="after")
     def _some_weight(self) -> Self:
-        if not (self.cost or self.loss or self.deviation):
-            raise InputError("give a weight above 0 to cost, loss or deviation")
+        if not self.given:
+            raise InputError(f"give a weight above 0 to one of {listing(UNITS)}")
         return self
 
     @property
+    def given(self) -> dict[str, float]:
+        return {name: weight for name, weight in self if weight}
+
+    @property
     def unit(self) -> str:
-        units = {(1, 0, 0): "$/h", (0, 1, 0): "MW", (0, 0, 1): "p.u."}
-        return units.get((self.cost, self.loss, self.deviation), "weighted sum")  # type: ignore[arg-type]
+        return UNITS[next(iter(self.given))] if [*self.given.values()] == [1] else "weighted sum"
 
 
-Weights = Annotated[Objective, BeforeValidator(_weights)]
+def _with_keys(
+    name: str, base: type[Settings], names: Iterable[str], kind: Any, default: Any
+) -> Any:
+    keys: dict[str, Any] = dict.fromkeys(names, (kind, default))
+    return create_model(name, __base__=base, __module__=__name__, **keys)
+
+
+Objective = _with_keys("Objective", _Weights, UNITS, NonNegativeFloat, 0.0)
+Penalties = _with_keys("Penalties", PenaltyWeights, WEIGHABLE, NonNegativeFloat | None, None)
 
 
 class ProblemSettings(Settings):
     kind: str
-    penalty: Penalty = Penalty()
+    penalty: Penalties = Penalties()  # type: ignore[valid-type]
 
 
 class DispatchSettings(ProblemSettings):
     case: Any
     load: NonNegativeFloat = 1.0
-    objective: Weights = Objective(cost=1.0)
+    objective: Annotated[Objective, BeforeValidator(_weights)] = Objective(cost=1.0)  # type: ignore[valid-type]

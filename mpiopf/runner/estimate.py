@@ -8,7 +8,7 @@ from mpiopf.exact.solve import polish, solve
 from mpiopf.inputs.plugins import describe_exception
 from mpiopf.job.algorithms import Algorithm
 from mpiopf.job.job import Job
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
 from mpiopf.runner.records import finished_run
 from mpiopf.runner.search import Search
 from mpiopf.runner.warmup import warm_up
@@ -36,9 +36,9 @@ def _run_seconds(problem: Problem, algorithm: Algorithm) -> float:
             f"[algorithms.{algorithm.table}] fails: {describe_exception(error)}"
         ) from None
     sampled = search.seconds
-    finished_run(key, search, problem, search.best_x, search.best)
+    finished_run(key, search, problem, search.incumbent.x, search.incumbent.score)
     if algorithm.effort.polish:
-        polish(problem, search.best_x, search.best)
+        polish(problem, search.incumbent.x, search.incumbent.score)
     rest = 0 if search.is_over else search.budget / search.used - 1
     return search.seconds + sampled * rest
 

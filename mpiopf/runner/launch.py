@@ -11,7 +11,7 @@ from mpiopf.errors import InputError, StorageError, located
 from mpiopf.exact.extra import INSTALL, is_installed, needs_extra
 from mpiopf.job.job import Job
 from mpiopf.job.source import as_begun, read_source
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
 from mpiopf.runner.dispatch import Dispatcher, RemoteLine
 from mpiopf.runner.folder import Folder, left_to_do, stored_study
 from mpiopf.runner.hosts import meet

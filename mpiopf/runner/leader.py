@@ -205,9 +205,11 @@ class Leader:
                 break
             self._tick()
         self._search = None
-        finished.append(records.finished_run(key, search, problem, search.best_x, search.best))
+        finished.append(
+            records.finished_run(key, search, problem, search.incumbent.x, search.incumbent.score)
+        )
         for polished in keys[1:]:
-            x, best = polish(problem, search.best_x, search.best)
+            x, best = polish(problem, search.incumbent.x, search.incumbent.score)
             finished.append(records.finished_run(polished, search, problem, x, best))
 
     def _solve_reference(self, cell: int) -> None:
@@ -217,9 +219,9 @@ class Leader:
         self._save_as_precaution()
         self._watch.begin(key[:2], allowance=2 * settings.time_limit)
         try:
-            reference = solve(
-                self._plan.problem(cell), settings.starts, settings.time_limit, self._tick
-            )
+            problem = self._plan.problem(cell)
+            reference = solve(problem, settings.starts, settings.time_limit, self._tick)
+            reference.x = None if reference.x is None else problem.decode(reference.x)[0]
         except StorageError:
             raise
         except Exception as error:

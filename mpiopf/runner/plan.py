@@ -7,7 +7,7 @@ from pathlib import Path
 from mpiopf.errors import InputError
 from mpiopf.inputs.plugins import Plugin
 from mpiopf.job.job import Job
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
 from mpiopf.store.grid import Grid, RunKey, Shard, parse_shard
 
 GRACE = 30.0

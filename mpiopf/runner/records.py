@@ -8,8 +8,9 @@ import numpy as np
 from mpiopf.arrays import Array
 from mpiopf.exact.reference import Reference
 from mpiopf.job.algorithms import Algorithm
-from mpiopf.problems.base import FEASIBLE, Problem
+from mpiopf.problems.problem import Problem
 from mpiopf.runner.search import Search
+from mpiopf.selection.scores import FEASIBLE
 from mpiopf.store.grid import RunKey
 from mpiopf.store.layout import Record, to_json
 
@@ -36,8 +37,8 @@ def failed_run(key: RunKey, algorithm: Algorithm, error: str) -> Record:
 def finished_run(key: RunKey, search: Search, problem: Problem, x: Array, score: Array) -> Record:
     """`x` and its `score` (objective, violation) are the search's best point, or that polished."""
     solution, is_feasible = problem.solution(x), bool(score[1] <= FEASIBLE)
-    curve = search.curve.copy()
-    curve[search.marks >= search.used] = score[0] if is_feasible else math.nan
+    curve = search.incumbent.curve.copy()
+    curve[search.incumbent.marks >= search.used] = score[0] if is_feasible else math.nan
     details = {
         "violations": [violation._asdict() for violation in solution.violations],
         "changes": solution.changes,
@@ -59,9 +60,10 @@ def finished_run(key: RunKey, search: Search, problem: Problem, x: Array, score:
     arrays = {name: values for name, values in solution.arrays.items() if len(values)}
     return (
         run
-        | _in_group("solutions", {"x": x, **arrays, "details": to_json(details)})
+        | _in_group("solutions", {"x": problem.decode(x)[0], **arrays, "details": to_json(details)})
         | _in_group(
-            "curves", {"evaluations": np.minimum(search.marks, search.used), "objective": curve}
+            "curves",
+            {"evaluations": np.minimum(search.incumbent.marks, search.used), "objective": curve},
         )
     )
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import time
 from collections.abc import Callable
 
@@ -11,14 +10,12 @@ import numpy as np
 from mpiopf.algorithms.scaling import SearchBox
 from mpiopf.arrays import Array
 from mpiopf.job.algorithms import Algorithm
-from mpiopf.problems.base import Problem
-from mpiopf.problems.incumbent import note_scores
+from mpiopf.problems.problem import Problem
+from mpiopf.selection.incumbent import Incumbent
+from mpiopf.selection.penalty import Penalty
 from mpiopf.store.checkpoints import Checkpoint
 from mpiopf.store.grid import RunKey
 from mpiopf.store.layout import to_json
-
-# Where the curve is sampled, as shares of the budget: densest early, where it falls fastest.
-_MARKS = (np.arange(1, 101) / 100) ** 2
 
 
 def random_stream(seed: int, key: RunKey) -> np.random.Generator:
@@ -36,10 +33,8 @@ class Search:
         self._box = SearchBox(problem.lower, problem.upper, algorithm.effort.scaling)
         self._rng = random_stream(seed, key)
         self._optimizer = algorithm.build(self._box, budget, self._rng)
-        self.best_x = problem.lower.copy()
-        self.best = np.array([math.inf, math.inf])  # objective, violation
-        self.marks = np.ceil(_MARKS * self.budget)
-        self.curve = np.full(len(_MARKS), np.nan)
+        self._penalty = Penalty(problem.settings.penalty, problem.limit_names, problem.excess_price)
+        self.incumbent = Incumbent(problem.lower, self.budget)
 
     @property
     def seconds(self) -> float:
@@ -50,12 +45,12 @@ class Search:
         controls = self._box.controls(self._optimizer.ask(), self.budget - self.used)
         count = len(controls)
         if count:
-            fitness, kept = np.empty(count), (self.best, self.best_x, self.marks, self.curve)
-            note_scores(controls, score(controls), self.used, *kept, fitness)
+            scores = score(controls)
+            self.incumbent.note(controls, scores, self.used)
             self.used += count
         self.is_over = not count or self.used == self.budget
         if not self.is_over:
-            self._optimizer.tell(fitness)
+            self._optimizer.tell(self._penalty.fitness(scores))
         return count
 
     def checkpoint(self) -> Checkpoint | None:
@@ -63,12 +58,7 @@ class Search:
         if state is None:
             return None
         generator = json.dumps(self._rng.bit_generator.state, default=np.ndarray.tolist)
-        run = {
-            "best": self.best,
-            "best_x": self.best_x,
-            "curve": self.curve,
-            "seconds": self.seconds,
-        }
+        run = self.incumbent.get_state() | {"seconds": np.float64(self.seconds)}
         return Checkpoint(
             self.key, to_json(self.algorithm.definition()), self.used, generator, run, state
         )
@@ -79,7 +69,5 @@ class Search:
         self._optimizer.set_state(checkpoint.optimizer)
         self._rng.bit_generator.state = json.loads(checkpoint.generator)
         self.used = checkpoint.evaluations
-        self.best, self.best_x, self.curve = (
-            checkpoint.run[n] for n in ("best", "best_x", "curve")
-        )
+        self.incumbent.set_state(checkpoint.run)
         self._started = time.perf_counter() - checkpoint.run["seconds"]

@@ -12,7 +12,7 @@ import numpy as np
 from mpiopf.arrays import Array
 from mpiopf.errors import InputError
 from mpiopf.powerflow.lanes import WIDTH
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
 from mpiopf.runner.stop import Interruption, StopRequest
 from mpiopf.runner.world import World, wait_until
 
@@ -71,30 +71,35 @@ class Team:
     def __init__(self, world: World, size: int, stop: StopRequest) -> None:
         self._stop, self._comm = stop, None
         self.leaders, self.is_leader, self.size = [0], True, 1
-        self._header = np.zeros(3, dtype=np.int64)  # run, candidates, variables
+        self._header = np.zeros(4, dtype=np.int64)  # run, candidates, variables, score columns
         if world.size > 1:
             leaders = assign_teams(world.hosts, size)
             self._comm = world.comm.Split(leaders[world.rank], world.rank)
             self.leaders = sorted(set(leaders))
             self.is_leader, self.size = self._comm.rank == 0, self._comm.size
 
-    def score(self, problem: Problem, run: int, candidates: Array) -> Array:
+    def score(
+        self, problem: Problem, run: int, candidates: Array, with_controls: bool = False
+    ) -> Array:
         """On the leader, which evaluates the first slice itself."""
         comm, (count, width) = self._comm, candidates.shape
         if self.size == 1 or count == 1 or comm is None:
-            return problem.score(candidates)
+            return problem.score(candidates, with_controls)
         from mpi4py import MPI
 
-        self._header[:] = run, count, width
-        ends, scores = _slices(count, self.size), np.empty((count, 3))
+        columns = problem.score_width + width * with_controls
+        self._header[:] = run, count, width, columns
+        ends, scores = _slices(count, self.size), np.empty((count, columns))
         wait_until(comm.Ibcast(self._header).Test)
         wait_until(
             comm.Iscatterv([candidates, _counts(count, self.size, width)], MPI.IN_PLACE).Test
         )
         try:
-            scores[: ends[1]] = problem.score(candidates[: ends[1]])
+            scores[: ends[1]] = problem.score(candidates[: ends[1]], with_controls)
         finally:
-            wait_until(comm.Igatherv(MPI.IN_PLACE, [scores, _counts(count, self.size, 3)]).Test)
+            wait_until(
+                comm.Igatherv(MPI.IN_PLACE, [scores, _counts(count, self.size, columns)]).Test
+            )
             errors = self._read_remarks(comm, scores, ends)
         if errors:
             raise errors[0]
@@ -115,15 +120,17 @@ class Team:
         comm: Any = self._comm
         while True:
             wait_until(comm.Ibcast(self._header).Test)
-            run, count, width = self._header.tolist()
+            run, count, width, columns = self._header.tolist()
             if run == _DISMISSED:
                 return
             rows = _counts(count, self.size, 1)[comm.rank]
-            candidates, scores = np.empty((rows, width)), np.zeros((rows, 3))
+            candidates, scores = np.empty((rows, width)), np.zeros((rows, columns))
             error: BaseException | None = None
             wait_until(comm.Iscatterv(None, candidates).Test)
             try:
-                scores = problem_of(run).score(candidates) if rows else scores
+                if rows:
+                    problem = problem_of(run)
+                    scores = problem.score(candidates, columns > problem.score_width)
             except Interruption as interruption:
                 error = interruption
             except (Exception, SystemExit) as failure:

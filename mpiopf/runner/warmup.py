@@ -13,7 +13,7 @@ from numba.core import event
 from mpiopf.algorithms.registry import method_class
 from mpiopf.job.job import Job
 from mpiopf.job.schema import Effort
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
 from mpiopf.runner.plan import plugin_of
 from mpiopf.runner.search import Search
 from mpiopf.store.grid import RunKey

@@ -8,7 +8,8 @@ import pytest
 from mpiopf.algorithms.registry import METHODS
 from mpiopf.job.algorithms import read_algorithm
 from mpiopf.job.schema import Effort
-from mpiopf.problems.base import Problem
+from mpiopf.problems.problem import Problem
+from mpiopf.problems.settings import ProblemSettings
 from mpiopf.runner.search import Search
 from mpiopf.store.checkpoints import checkpoint_path, read_checkpoint, write_checkpoint
 from mpiopf.store.grid import RunKey
@@ -26,16 +27,16 @@ class Bowl(Problem):
     """Its third variable is fixed, and its fitness is infinite beyond a wall."""
 
     lower, upper = np.array([-3.0, 0.95, 2.0, 10, -1]), np.array([5.0, 1.1, 2.0, 400, 0])
-    names = list("abcde")
+    names, settings = list("abcde"), ProblemSettings(kind="bowl")
 
     def __init__(self, wall=np.inf):
         self.wall, self.seen = wall, []
 
-    def score(self, candidates):
+    def measure(self, candidates):
         self.seen.append(candidates.copy())
         value = np.sum(((candidates - [1, 1, 2, 90, -0.2]) / [8, 0.15, 1, 390, 1]) ** 2, axis=1)
         value[candidates[:, 0] > self.wall] = np.inf
-        return np.column_stack([value, np.zeros(len(value)), value])
+        return np.column_stack([value, np.zeros(len(value))])
 
 
 def search_of(variant, p, seed=0, **keys):
@@ -46,7 +47,7 @@ def search_of(variant, p, seed=0, **keys):
 def finish(search, p):
     while not search.is_over:
         search.step(p.score)
-    return np.vstack(p.seen) if hasattr(p, "seen") else search.best[0]
+    return np.vstack(p.seen) if hasattr(p, "seen") else search.incumbent.score[0]
 
 
 @every_method
@@ -67,8 +68,11 @@ def test_exact_budget_within_bounds(variant, size, evaluations, scaling):
     assert len(seen) == search.used == evaluations
     assert ((p.lower <= seen) & (seen <= p.upper)).all()
     values = p.score(seen)[:, 0]
-    assert np.array_equal(search.curve, np.minimum.accumulate(values)[search.marks.astype(int) - 1])
-    assert np.array_equal(search.best_x, seen[np.argmin(values)])
+    assert np.array_equal(
+        search.incumbent.curve,
+        np.minimum.accumulate(values)[search.incumbent.marks.astype(int) - 1],
+    )
+    assert np.array_equal(search.incumbent.x, seen[np.argmin(values)])
 
 
 @every_method
@@ -78,7 +82,7 @@ def test_infinite_fitness(variant, wall):
     p = Bowl(wall)
     search = search_of(variant, p, population=10, evaluations=400)
     assert np.isfinite(finish(search, p)).all() and search.used == 400
-    assert np.isfinite(search.best[0]) == (wall > 0)
+    assert np.isfinite(search.incumbent.score[0]) == (wall > 0)
 
 
 @every_method

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import mpiopf
 from mpiopf.exact.solve import solve
 from mpiopf.network.load import load_case
-from mpiopf.problems.reactive import reactive_shares
+from mpiopf.powerflow.reactive import reactive_shares
+from mpiopf.problems.forms import NUMBERS
 from tests.support import (
     MATPOWER,
     assert_same_flow,
@@ -98,7 +99,7 @@ def test_no_unit_leaves_its_reactive_limits_while_the_total_is_inside(units, tot
     lower, upper = np.array([(centre - down, centre + up) for centre, down, up in units]).T
     case["gen"][:, 4], case["gen"][:, 3] = lower, upper
     total = np.clip(total, lower.sum(), upper.sum())
-    q = reactive_shares(load_case(case)).split(np.full(len(units), total))
+    q = reactive_shares(load_case(case)).split(np.full(len(units), total), NUMBERS.positive_part)
     assert (
         q.sum() == pytest.approx(total, abs=1e-9)
         and ((lower - 1e-9 <= q) & (q <= upper + 1e-9)).all()

@@ -34,7 +34,7 @@ def assert_same_voltages(source, net):
     p = problem(case=source, controls=[], objective="loss")
     arrays, result = p.solution(np.zeros(0)).arrays, runpp(net).res_bus.dropna()
     ours = phasors(arrays["vm_pu"], arrays["va_deg"])[
-        [p.scenario.case.bus_position(b) for b in result.index]
+        [p.system.case.bus_position(b) for b in result.index]
     ]
     assert np.abs(ours - phasors(result.vm_pu, result.va_degree)).max() < 1e-6
 

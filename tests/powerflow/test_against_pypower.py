@@ -6,7 +6,7 @@ import pytest
 
 from mpiopf.inputs.files import DATA, bundled
 from mpiopf.powerflow import pivoting
-from mpiopf.problems.base import DIVERGED
+from mpiopf.selection.scores import DIVERGED
 from tests.support import (
     DIAB,
     SHAHEEN,
@@ -25,7 +25,7 @@ TABLES = Path(__file__).parent.parent / "data"
 
 def spoil_the_chord(p):
     """With zero factors its first step gains nothing, so it hands every lane on."""
-    factors = p._arguments[7]
+    factors = p._factors
     factors.own[:] = factors.value[:] = 0
 
 

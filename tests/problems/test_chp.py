@@ -5,8 +5,8 @@ import pytest
 from matplotlib.path import Path as Polygon
 
 import mpiopf
+from mpiopf.fleet.reader import bundled_systems
 from mpiopf.inputs.files import DATA
-from mpiopf.problems.fleet import bundled_systems
 from tests.support import population, problem, study, write
 
 FLEET = """kind,count,c0,cp,cpp,ch,chh,cph,p_min,p_max,h_max,region

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mpiopf.problems.samples import wind_power
 from mpiopf.problems.settings import Weibull
+from mpiopf.problems.uncertainty.samples import wind_power
 from tests.support import DIAB, population, problem, study, write
 
 

@@ -1,0 +1,1 @@
+"""A problem stated for a solver."""

@@ -1,0 +1,136 @@
+"""A lower bound on an AC problem: the second-order-cone relaxation (Jabr 2006).
+
+With w_i = |V_i|² and W = V_i conj(V_k), all flows are linear, and |W|² = w_i w_k is relaxed to ≤.
+Angle limits add the lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck 2017. A
+controlled tap gets a node of its own behind the ideal transformer; steps are ignored.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mpiopf.arrays import Array
+from mpiopf.exact.forms.convex import Convex, vector
+from mpiopf.exact.program import Affine, Program
+from mpiopf.problems.forms import Vector
+from mpiopf.problems.quantities import AcQuantities, Given
+from mpiopf.problems.systems import AcSystem
+from mpiopf.problems.uncertainty.extensive import Extensive
+
+
+class ConeVoltages:
+    """Stands in for `Voltages`. `held` is w of the regulated nodes, which all samples share."""
+
+    def __init__(self, form: Convex, system: AcSystem, x: Vector, held: Vector) -> None:
+        self._form, self._program, self._system, self._x = form, form.program, system, x
+        network, program = system.network, form.program
+        self.w = np.concatenate(
+            [vector(program.variable(0) for _ in range(network.pq_count)), held]
+        )
+        taps = system.controls.rows("tap", len(system.case.branches.r))[network.branch]
+        # Per link: the w that its product is of, which lies behind the tap if that is a control.
+        self._near, self._taps = self.w[network.start], taps
+        products: dict[tuple[int, int], tuple[Affine, Affine]] = {}
+        self.real, self.imaginary = np.empty((2, len(taps)), object)
+        for link, (i, k) in enumerate(
+            zip(network.start.tolist(), network.end.tolist(), strict=True)
+        ):
+            if taps[link] >= 0:
+                self._near[link] = self._behind_tap(self.w[i], x[taps[link]])
+                product = self._product(self._near[link], self.w[k])
+            elif (k, i) in products:
+                product = products[k, i][0], -products[k, i][1]
+            else:
+                product = products[i, k] = products.get((i, k)) or self._product(
+                    self.w[i], self.w[k]
+                )
+            self.real[link], self.imaginary[link] = product
+        self._ratio = np.where(taps >= 0, 1.0, network.ratio)
+        self.inner = self._near / self._ratio**2
+        self.real, self.imaginary = self.real / self._ratio, self.imaginary / self._ratio
+
+    def _between(self, value: Affine, lower: Affine, upper: Affine) -> Affine:
+        self._program.within(value - lower, 0)
+        self._program.within(upper - value, 0)
+        return value
+
+    def _product(self, a: Affine, b: Affine) -> tuple[Affine, Affine]:
+        real, imaginary = self._program.variable(), self._program.variable()
+        self._program.cone(a + b, 2 * real, 2 * imaginary, a - b)
+        return real, imaginary
+
+    def _behind_tap(self, w: Affine, ratio: Affine) -> Affine:
+        least, most = self._program.span(ratio)
+        return self._between(self._program.variable(0), w * most**-2, w * least**-2)
+
+    def _band(self, node: int) -> Array:
+        """Of |V|, by the limits stated so far."""
+        return np.sqrt(self._program.span(self.w[node]))
+
+    @cached_property
+    def vm(self) -> Vector:
+        """|V| lies between the chord of √w and √w itself."""
+        magnitudes = []
+        for node, w in enumerate(self.w):
+            lower, upper = self._band(node)
+            magnitudes.append(magnitude := self._program.variable(lower, upper))
+            if lower < upper:
+                self._program.cone(w + 1, 2 * magnitude, w - 1)
+            if lower < upper < math.inf:
+                self._program.within(magnitude - (w + lower * upper) / (lower + upper), 0)
+        return vector(magnitudes)
+
+    def times_w(self, columns: Array, nodes: Array) -> Vector:
+        return vector(
+            self._between(self._program.variable(), *(w * end for end in self._program.span(x)))
+            for x, w in zip(self._x[columns], self.w[nodes], strict=True)
+        )
+
+    def limit_magnitudes(self, nodes: Array, lower: Array, upper: Array) -> None:
+        self._form.within(self.w[nodes], np.maximum(lower, 0) ** 2, upper**2)
+
+    def limit_angles(self, links: Array, lower: Array, upper: Array) -> None:
+        network = self._system.network
+        for link, least, most in zip(links, lower, upper, strict=True):
+            if -math.pi / 2 < least <= most < math.pi / 2:
+                tap, ratio = self._taps[link], self._ratio[link]
+                ratios = self._program.span(self._x[tap])[::-1] if tap >= 0 else ratio
+                bands = self._band(network.start[link]) / ratios, self._band(network.end[link])
+                self._angle_cuts(link, *bands, least, most)
+
+    def _angle_cuts(self, link: int, a: Array, b: Array, lower: float, upper: float) -> None:
+        """a and b are the bands of |U| and of |V_to|."""
+        real, imaginary = self.real[link], self.imaginary[link]
+        a_w, b_w = self.inner[link], self.w[self._system.network.end[link]]
+        self._between(imaginary, real * math.tan(lower), real * math.tan(upper))
+        self._program.within(real, a.min() * b.min() * math.cos(max(-lower, upper)))
+        if math.isinf(a.max() * b.max()):
+            return
+        middle, cosine = (lower + upper) / 2, math.cos((upper - lower) / 2)
+        along = (real * math.cos(middle) + imaginary * math.sin(middle)) * (a.sum() * b.sum())
+        spread = a.max() * b.max() - a.min() * b.min()
+        for a_end, b_end, side in ((a.max(), b.max(), -spread), (a.min(), b.min(), spread)):
+            cut = along - (a_w * (b_end * b.sum()) + b_w * (a_end * a.sum())) * cosine
+            self._program.within(cut, a_end * b_end * cosine * side)
+
+
+def relaxation(extensive: Extensive) -> Program:
+    problem, form = extensive.inner, Convex()
+    system, buses = problem.system, problem.system.case.buses
+    x = form.variables(extensive.lower, extensive.upper, system.case.base_mva)
+    regulated = system.network.bus[system.network.pq_count :]
+    held = form.variables(
+        *(
+            system.controls.applied(end, "v", buses.vm)[regulated] ** 2
+            for end in (extensive.lower, extensive.upper)
+        )
+    )
+    variance = np.outer(extensive.variance_weights, [0, 0, 1])
+    form.program.minimise(form.total(form.polynomial(x, variance)))
+    for factors, probability in zip(extensive.factors, extensive.probability, strict=True):
+        voltages: Any = ConeVoltages(form, system, x * factors, held)
+        at = AcQuantities(form, system, x * factors, voltages, Given.of(system))
+        form.program.minimise(problem.state(form, at) * probability)
+    return form.program

@@ -1,0 +1,137 @@
+"""The form for IPOPT: exact statements, in CasADi's symbols."""
+
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import casadi
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from mpiopf.arrays import Array, floats
+from mpiopf.problems.controls import chosen
+from mpiopf.problems.forms import NUMBERS, Form, Vector
+
+_OPERATORS = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "maximum": casadi.fmax,
+}
+
+
+def plain(x: Vector) -> Any:
+    """As a column of CasADi's."""
+    return x.column if isinstance(x, Symbols) else casadi.DM(floats(x).ravel())
+
+
+class Symbols(NDArrayOperatorsMixin):
+    """A column of expressions that acts like a NumPy array. A scalar is a column of one.
+
+    `variable` has the position of each entry that is `scale` times a variable, and −1 elsewhere.
+    """
+
+    def __init__(self, column: Any, variable: Array | None = None, scale: Any = 1.0) -> None:
+        self.column = casadi.vec(casadi.SX(column))
+        self.variable = np.full(len(self), -1) if variable is None else variable
+        self.scale = np.broadcast_to(scale, len(self))
+
+    def __len__(self) -> int:
+        return self.column.numel()
+
+    def __getitem__(self, index: Any) -> "Symbols":
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        return Symbols(self.column[rows.tolist()], self.variable[rows], self.scale[rows])
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> "Symbols":
+        name = ufunc.__name__
+        column = (_OPERATORS.get(name) or getattr(casadi, name))(*map(plain, inputs))
+        if name == "multiply" and isinstance(inputs[1], float) and inputs[1] > 0:
+            return Symbols(column, self.variable, self.scale * inputs[1])
+        return Symbols(column)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, _: Any) -> Any:
+        if function not in (np.concatenate, np.hstack):
+            return NotImplemented
+        parts = [x if isinstance(x, Symbols) else Symbols(plain(x)) for x in arguments[0]]
+        return Symbols(
+            casadi.vertcat(*(part.column for part in parts)),
+            np.concatenate([part.variable for part in parts]),
+            np.concatenate([part.scale for part in parts]),
+        )
+
+
+class Smooth(Form):
+    """Collects variables and constraints. A limit on a plain variable becomes its bound."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.lower = self.upper = self.start = np.zeros(0)
+        self.constraints: list[Any] = []
+        self.floor = self.ceiling = np.zeros(0)  # of the constraints
+
+    def variable(
+        self, count: int, lower: Any = -np.inf, upper: Any = np.inf, start: Any = 0.0
+    ) -> Symbols:
+        symbols = Symbols(casadi.SX.sym("x", count), len(self.lower) + np.arange(count))
+        self.variables.append(symbols.column)
+        self.lower, self.upper, self.start = (
+            np.r_[old, np.broadcast_to(new, count)]
+            for old, new in ((self.lower, lower), (self.upper, upper), (self.start, start))
+        )
+        return symbols
+
+    def program(self, objective: Vector) -> dict[str, Any]:
+        constraints = casadi.densify(casadi.vertcat(casadi.SX(0, 1), *self.constraints))
+        return {
+            "x": casadi.vertcat(*self.variables),
+            "f": casadi.densify(plain(objective)),
+            "g": constraints,
+        }
+
+    def total(self, x: Vector) -> Symbols:
+        return Symbols(casadi.densify(casadi.sum1(plain(x))) if len(x) else 0)
+
+    def summed(self, x: Vector, positions: Array, count: int) -> Symbols:
+        entries = np.ones(len(x)), (positions, np.arange(len(x)))
+        matrix = casadi.DM(sparse.csc_matrix(entries, (count, len(x))))
+        return Symbols(casadi.densify(matrix @ plain(x)) if len(x) else np.zeros(count))
+
+    def positive_part(self, x: Vector, is_minimised: ArrayLike = False) -> Vector:
+        is_smoothed = np.broadcast_to(is_minimised, len(x))
+        above = self.variable(int(is_smoothed.sum()), 0)
+        self.within(above - x[is_smoothed], 0, np.inf)
+        return chosen(
+            above, np.where(is_smoothed, is_smoothed.cumsum() - 1, -1), np.maximum(x, 0.0)
+        )
+
+    def piece(self, x: Vector, entry: int, edges: Sequence[float]) -> int:
+        """The one in which the variable starts."""
+        k = NUMBERS.piece(self.start[x.variable] * x.scale, entry, edges)
+        self.within(x[entry], edges[k], edges[k + 1])
+        return k
+
+    def unknown(self, x: Vector) -> Symbols:
+        variables = self.variable(len(x))
+        self.within(x - variables, 0, 0)
+        return variables
+
+    def within(self, x: Vector, lower: ArrayLike, upper: ArrayLike, base: float = 1.0) -> None:
+        if not isinstance(x, Symbols):
+            x = Symbols(plain(x))
+        low, high = (np.broadcast_to(end, len(x)) for end in (lower, upper))
+        is_bound = x.variable >= 0
+        np.maximum.at(self.lower, x.variable[is_bound], (low / x.scale)[is_bound])
+        np.minimum.at(self.upper, x.variable[is_bound], (high / x.scale)[is_bound])
+        rest = ~is_bound & (np.isfinite(low) | np.isfinite(high))
+        self.constraints.append(x[rest].column / base)
+        self.floor = np.r_[self.floor, low[rest] / base]
+        self.ceiling = np.r_[self.ceiling, high[rest] / base]
+
+    def within_circle(self, p: Vector, q: Vector, radius: Array) -> None:
+        # Scaled so that, near the limit, the constraint is in per unit of flow.
+        self.within((p * p + q * q) / (2 * radius), -np.inf, radius / 2)

@@ -1,0 +1,1 @@
+"""IPOPT, Clarabel and HiGHS. Each says how it ended."""

@@ -1,0 +1,40 @@
+"""HiGHS, for mixed-integer linear programs."""
+
+import math
+
+import highspy
+import numpy as np
+
+from mpiopf.arrays import floats
+from mpiopf.exact.program import Program, Solved
+
+
+def solve_mixed_integer(program: Program, seconds: float, gap: float) -> Solved:
+    matrix, constants = program.matrix([*program.zero, *program.nonnegative])
+    model = highspy.HighsLp()
+    model.num_row_, model.num_col_ = matrix.shape
+    _, model.col_cost_, model.offset_ = program.quadratic()
+    model.col_lower_, model.col_upper_ = floats(program.lower), floats(program.upper)
+    model.row_lower_ = -constants
+    model.row_upper_ = np.where(np.arange(len(constants)) < len(program.zero), -constants, np.inf)
+    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+    model.a_matrix_.value_ = matrix.data
+    kinds = np.isin(np.arange(len(program.lower)), program.integers)
+    model.integrality_ = [highspy.HighsVarType(int(kind)) for kind in kinds]
+    solver = highspy.Highs()
+    options = {"output_flag": False, "time_limit": seconds, "mip_rel_gap": 0.0, "mip_abs_gap": gap}
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+    solver.passModel(model)
+    solver.run()
+    status, info, solution = solver.getModelStatus(), solver.getInfo(), solver.getSolution()
+    if status == highspy.HighsModelStatus.kInfeasible:
+        return Solved("infeasible")
+    is_optimal = status == highspy.HighsModelStatus.kOptimal
+    linear_bound = info.objective_function_value if is_optimal else math.nan
+    bound = info.mip_dual_bound if program.integers else linear_bound
+    return Solved(
+        "solved" if is_optimal else solver.modelStatusToString(status),
+        floats(solution.col_value) if solution.value_valid else None,
+        bound if math.isfinite(bound) else math.nan,
+    )

@@ -1,0 +1,36 @@
+"""IPOPT, through CasADi, set up for accuracy and silence."""
+
+from typing import Any, NamedTuple
+
+import casadi
+
+from mpiopf.arrays import Array
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "acceptable_constr_viol_tol": 1e-8,
+    "bound_relax_factor": 0.0,  # or the optimum would lie outside the limits
+    "max_iter": 300,
+    "option_file_name": "",
+}
+
+
+class Ended(NamedTuple):
+    status: str  # "solved", or else IPOPT's own word
+    x: Array  # the last iterate, whatever the status
+
+
+class Ipopt:
+    """Built once for a program of CasADi's, and called for each start and set of bounds."""
+
+    def __init__(self, program: dict[str, Any], **options: Any) -> None:
+        settings = {"ipopt": _OPTIONS | options, "print_time": False, "show_eval_warnings": False}
+        settings |= {"calc_lam_p": False}
+        self._solver = casadi.nlpsol("optimum", "ipopt", program, settings)
+
+    def __call__(self, **arguments: Any) -> Ended:
+        x, stats = self._solver(**arguments)["x"].full().ravel(), self._solver.stats()
+        return Ended("solved" if stats["success"] else stats["return_status"], x)

@@ -1,0 +1,1 @@
+"""Fleets of power and heat units, and the files that describe them."""

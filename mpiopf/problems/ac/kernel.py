@@ -1,0 +1,214 @@
+"""Evaluate AC candidates, eight at a time: apply the controls, solve, then measure."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, columns
+from mpiopf.jit import helper
+from mpiopf.powerflow.chord import solve_chord
+from mpiopf.powerflow.factors import Factors
+from mpiopf.powerflow.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    any_positive,
+    broadcast,
+    if_less,
+    load,
+    maximum,
+    minimum,
+    nearest_integer,
+    store,
+)
+from mpiopf.powerflow.newton import solve_newton
+from mpiopf.powerflow.pattern import Pattern
+from mpiopf.powerflow.state import (
+    SOLVED,
+    UNSOLVED,
+    Admittance,
+    State,
+    compute_power,
+    store_complex,
+)
+from mpiopf.problems.composing import Scoring, add_up, gather, measure_each, scatter
+from mpiopf.selection.scores import DIVERGED, FIRST_EXCESS, VIOLATION
+
+# A `control` is its row of `values`.
+STEP = columns(control=np.uint32, lower=float, size=float)
+INJECTION = columns(control=np.uint32, row=np.uint32, per_unit=float)  # of the scheduled power
+SET_POINT = columns(control=np.uint32, node=np.uint32)
+ENTRY = columns(control=np.uint32, exponent=np.int32, value=complex)  # value · control^exponent
+Q_SHARE = columns(node_row=np.uint32, anchor=float, bus_anchor=float, up=float, down=float)
+
+
+class Wiring(NamedTuple):
+    """Where each control acts."""
+
+    base_mva: float
+    first_slack: int  # its row of `values`
+    steps: Array
+    injections: Array
+    set_points: Array
+    entries: Array  # of Ybus, with a value per lane
+    q_shares: Array  # of the priced units
+
+
+class Point(NamedTuple):
+    """What changes by the hour."""
+
+    scheduled: Array  # power at the nodes without the controls, real and imaginary in turn
+    start: Array  # voltages, likewise
+    weight: Array  # 1 / |start|² per node
+    start_loss: float
+
+
+class Work(NamedTuple):
+    values: Array
+    start: Array
+    blocks: Array  # these two are in the precision of the steps
+    steps: Array
+
+
+class AcLanes(NamedTuple):
+    """What terms and limits measure."""
+
+    values: Array
+    state: State
+
+
+@helper
+def _apply_controls(wiring: Wiring, point: Point, state: State, values: Array) -> None:
+    for step in wiring.steps:
+        count = nearest_integer((load(values, step.control) - step.lower) / step.size)
+        store(values, step.control, step.lower + count * step.size)
+    for row in range(len(point.start)):
+        store(state.scheduled, row, broadcast(point.scheduled[row]))
+        store(state.voltage, row, broadcast(point.start[row]))
+    for injection in wiring.injections:
+        power = load(values, injection.control) * injection.per_unit
+        store(state.scheduled, injection.row, load(state.scheduled, injection.row) + power)
+    for held in wiring.set_points:
+        e, f = point.start[2 * held.node], point.start[2 * held.node + 1]
+        scale = load(values, held.control) * math.sqrt(point.weight[held.node])
+        store_complex(state.voltage, held.node, scale * e, scale * f)
+    for k in range(len(wiring.entries)):
+        entry = wiring.entries[k]
+        factor = load(values, entry.control)
+        if entry.exponent < 0:
+            factor = 1.0 / (factor if entry.exponent == -1 else factor * factor)
+        store_complex(
+            state.lane_admittance, k, factor * entry.value.real, factor * entry.value.imag
+        )
+
+
+@helper
+def _stand_in(y: Admittance, point: Point, state: State, outcome: Lanes) -> Lanes:
+    """Give unsolved lanes the start point's voltages and losses, so that they have an objective.
+
+    Returns the power left to the slack units, whose size tells how far off such a lane is.
+    """
+    balance = broadcast(point.start_loss)
+    nodes = len(y.row_start) - 1
+    for node in range(nodes):
+        balance -= load(state.scheduled, 2 * node)
+    share = balance / (nodes - y.free_count)
+    for row in range(2 * nodes):
+        power = load(state.scheduled, row)
+        if row >= 2 * y.free_count and row % 2 == 0:
+            power += share
+        store(state.power, row, if_less(SOLVED, outcome, power, load(state.power, row)))
+        voltage = if_less(SOLVED, outcome, point.start[row], load(state.voltage, row))
+        store(state.voltage, row, voltage)
+    return absolute(balance)
+
+
+@helper
+def _generation(y: Admittance, wiring: Wiring, state: State, values: Array) -> None:
+    """Write what the slack units and the regulated nodes give into `values`."""
+    nodes, row = len(y.row_start) - 1, wiring.first_slack
+    for part, first in ((0, y.free_count), (1, y.pq_count)):
+        for node in range(first, nodes):
+            given = load(state.power, 2 * node + part) - load(state.scheduled, 2 * node + part)
+            store(values, row, given * wiring.base_mva)
+            row += 1
+    for share in wiring.q_shares:
+        beyond = load(values, share.node_row) - share.bus_anchor
+        own = share.up * maximum(beyond, 0.0) + share.down * minimum(beyond, 0.0)
+        store(values, row, share.anchor + own)
+        row += 1
+
+
+@helper
+def _mark_unsolved(scoring: Scoring, outcome: Lanes, imbalance: Lanes) -> None:
+    """An unsolved lane exceeds one limit alone, the last: that there be a power flow."""
+    results, last = scoring.results, FIRST_EXCESS + 2 * len(scoring.is_enforced)
+    for row in range(FIRST_EXCESS, last):
+        store(results, row, if_less(SOLVED, outcome, 0.0, load(results, row)))
+    store(results, last, if_less(SOLVED, outcome, 1.0 + imbalance, 0.0))
+    violation = if_less(SOLVED, outcome, DIVERGED + imbalance, load(results, VIOLATION))
+    store(results, VIOLATION, violation)
+
+
+@helper
+def _solve(
+    y: Admittance,
+    pattern: Pattern,
+    state: State,
+    work: Work,
+    factors: Factors,
+    weight: Array,
+    tolerance: float,
+) -> Lanes:
+    """By the chord method as far as that pays, then by Newton's."""
+    for row in range(len(state.voltage)):
+        store(work.start, row, load(state.voltage, row))
+    outcome = solve_chord(y, state, factors, weight, work.steps, tolerance)
+    if any_positive(outcome - UNSOLVED):  # stalled lanes start again
+        for row in range(len(state.voltage)):
+            kept = if_less(UNSOLVED, outcome, load(work.start, row), load(state.voltage, row))
+            store(state.voltage, row, kept)
+    if any_positive(outcome):
+        left = if_less(SOLVED, outcome, 1.0, 0.0)
+        outcome = solve_newton(y, state, pattern, work.blocks, work.steps, tolerance, left)
+    compute_power(y, state, y.pq_count)
+    return outcome
+
+
+def evaluate(
+    y: Admittance,
+    pattern: Pattern,
+    wiring: Wiring,
+    state: State,
+    work: Work,
+    point: Point,
+    factors: Factors,
+    tolerance: float,
+    terms: tuple[Any, ...],
+    limits: tuple[Any, ...],
+    scoring: Scoring,
+    given: Array,
+    candidates: Array,
+    scores: Array,
+) -> bool:
+    """Score the candidates, starting from the `given` voltages if there are any.
+
+    Returns whether any met a zero pivot.
+    """
+    has_zero_pivot, at = False, AcLanes(work.values, state)
+    for first in range(0, len(candidates), WIDTH):
+        gather(candidates, first, work.values)
+        _apply_controls(wiring, point, state, work.values)
+        for row in range(len(given)):
+            store(state.voltage, row, broadcast(given[row]))
+        outcome = _solve(y, pattern, state, work, factors, point.weight, tolerance)
+        imbalance = _stand_in(y, point, state, outcome) if any_positive(outcome) else broadcast(0.0)
+        _generation(y, wiring, state, work.values)
+        measure_each(terms, at, scoring.is_weighted, scoring.term_values)
+        measure_each(limits, at, scoring.is_enforced, scoring.results[FIRST_EXCESS:])
+        add_up(scoring)
+        _mark_unsolved(scoring, outcome, imbalance)
+        scatter(scoring.results, work.values, first, scores)
+        has_zero_pivot |= any_positive(outcome - UNSOLVED)
+    return has_zero_pivot

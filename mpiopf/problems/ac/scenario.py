@@ -1,0 +1,90 @@
+"""What the hours of an AC optimal power flow share: the case and its controls."""
+
+from typing import Any
+
+import numpy as np
+
+from mpiopf.arrays import Array, floats
+from mpiopf.errors import InputError, listing, located
+from mpiopf.powerflow.reactive import reactive_shares
+from mpiopf.problems.ac.controls import shunt_controls, tap_controls, voltage_controls
+from mpiopf.problems.ac.problem import AcProblem
+from mpiopf.problems.ac.settings import AcSettings
+from mpiopf.problems.controls import Control, Controls
+from mpiopf.problems.networks import NetworkScenario
+from mpiopf.problems.problem import Hour, Problem, Sources
+from mpiopf.problems.settings import Plant
+from mpiopf.problems.systems import AcSystem
+from mpiopf.problems.uncertainty.samples import Sampler
+from mpiopf.problems.uncertainty.stochastic import StochasticProblem
+
+
+class AcScenario(NetworkScenario):
+    Settings = AcSettings
+
+    def __init__(self, settings: AcSettings, plants: dict[str, Plant], sources: Sources) -> None:
+        super().__init__(settings, plants, sources)
+        for name, plant in plants.items():
+            if plant.buses:
+                raise InputError(
+                    f"plant {name!r}: only a dc-opf chooses among `buses`; give `bus`, or sweep "
+                    "the buses with [siting]"
+                )
+        buses = self.case.buses
+        band = settings.voltage_limits or (buses.vm_min, buses.vm_max)
+        self.vm_min, self.vm_max = (np.broadcast_to(end, buses.vm.shape).copy() for end in band)
+        self.fixed_bs = buses.bs
+        self.controls = Controls(self._choose_controls())
+        self.shares = reactive_shares(self.case)
+        outside = self._system(Hour(), np.zeros(len(plants))).is_set_outside_band
+        if outside.any() and "voltage" in settings.limits:
+            self.warnings.append(
+                f"{self.case.source}: the set points of buses {listing(buses.number[outside])} lie "
+                'outside their limits, so nothing is feasible; add "v" to controls, or widen '
+                "voltage_limits"
+            )
+        self.sampler = None
+        if any(plant.is_uncertain for plant in plants.values()):
+            self.sampler = Sampler(settings.samples, plants, sources)
+            self.data_hashes |= self.sampler.data_hashes
+            self.rows_per_candidate = settings.samples.keep
+
+    def _choose_controls(self) -> list[Control]:
+        case, units, chosen = self.case, self.case.generators, self.settings.controls
+        controls = []
+        if "p" in chosen:
+            controls += self.generator_controls("p", units.is_dispatchable & ~units.is_slack)
+        if "v" in chosen:
+            controls += voltage_controls(case, self.vm_min, self.vm_max)
+        if "tap" in chosen:
+            with located("taps"):
+                controls += tap_controls(case, self.settings.taps)
+        if "shunt" in chosen:
+            with located("shunts"):
+                shunts, self.fixed_bs = shunt_controls(case, self.settings.shunts)
+            controls += shunts
+        if "v" in chosen:  # a unit on a PQ bus holds no voltage: its control is its Q
+            on_pq = units.is_dispatchable & ~case.buses.is_regulated[units.bus]
+            controls += self.generator_controls("q", on_pq & (units.q_max > units.q_min))
+        return controls + self.plant_controls()
+
+    def _system(self, hour: Hour, available: Array) -> AcSystem:
+        own = {name: getattr(self, name) for name in ("vm_min", "vm_max", "fixed_bs", "shares")}
+        return AcSystem(**self.system_at(hour, available), **own)
+
+    def at(self, hour: Hour) -> Problem:
+        available = self.available(hour)
+        if self.sampler is None:
+            return AcProblem(self.settings, self._system(hour, available), available)
+        samples, plants = self.sampler.draw(hour), list(self.plants.values())
+        rating = floats([plant.mw for plant in plants])
+        ceiling = np.where([p.is_uncertain for p in plants], rating * samples.largest, available)
+        inner = AcProblem(self.settings, self._system(hour, ceiling), rating * samples.mean)
+        return StochasticProblem(inner, plants, samples)
+
+    def check(self, hour: Hour) -> None:
+        if self.sampler:
+            self.sampler.check(hour)
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"vm_min": self.vm_min.tolist(), "vm_max": self.vm_max.tolist()}

@@ -1,0 +1,69 @@
+"""Evaluate DC candidates, eight at a time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, columns
+from mpiopf.jit import helper
+from mpiopf.powerflow.dc import DcModel, solve_dc
+from mpiopf.powerflow.lanes import WIDTH, broadcast, load, store
+from mpiopf.problems.composing import Scoring, add_up, gather, measure_each, scatter
+from mpiopf.selection.scores import FIRST_EXCESS
+
+# `output` and `site` are its controls, or −1. Its buses are a run of `Injections.plant_nodes`.
+PLANT = columns(mw=float, output=np.int64, site=np.int64, first_node=np.int64, node_count=np.int64)
+
+
+class Injections(NamedTuple):
+    fixed: Array  # MW per node
+    unit_node: Array  # of each P control
+    plants: Array
+    plant_nodes: Array
+
+
+class DcLanes(NamedTuple):
+    values: Array  # controls, then slack outputs, then flows
+    power: Array
+    x: Array
+    angle: Array
+
+
+@helper
+def _inject(given: Injections, values: Array, power: Array) -> None:
+    for node in range(len(power)):
+        store(power, node, broadcast(given.fixed[node]))
+    for j in range(len(given.unit_node)):
+        store(power, given.unit_node[j], load(power, given.unit_node[j]) + load(values, j))
+    for plant in given.plants:
+        for lane in range(WIDTH):
+            choice = 0
+            if plant.site >= 0:
+                choice = int(min(max(values[plant.site, lane], 0.0), plant.node_count - 1.0))
+                if 0 <= values[plant.site, lane] <= plant.node_count:  # else it exceeds its range
+                    values[plant.site, lane] = choice
+            mw = plant.mw if plant.output < 0 else values[plant.output, lane]
+            power[given.plant_nodes[plant.first_node + choice], lane] += mw
+
+
+def evaluate(
+    model: DcModel,
+    at: DcLanes,
+    given: Injections,
+    terms: tuple[Any, ...],
+    limits: tuple[Any, ...],
+    scoring: Scoring,
+    candidates: Array,
+    scores: Array,
+) -> None:
+    first_slack, slack_count = candidates.shape[1], len(model.reference_angle)
+    for first in range(0, len(candidates), WIDTH):
+        gather(candidates, first, at.values)
+        _inject(given, at.values, at.power)
+        solve_dc(model, at.power, at.x, at.angle, at.values[first_slack + slack_count :])
+        for k in range(slack_count):
+            store(at.values, first_slack + k, -load(at.power, model.free_count + k))
+        measure_each(terms, at, scoring.is_weighted, scoring.term_values)
+        measure_each(limits, at, scoring.is_enforced, scoring.results[FIRST_EXCESS:])
+        add_up(scoring)
+        scatter(scoring.results, at.values, first, scores)

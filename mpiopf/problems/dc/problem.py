@@ -1,0 +1,74 @@
+"""DC optimal power flow over one or more areas, with plants whose bus may be a control."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mpiopf.arrays import Array, floats, indices, records, spread
+from mpiopf.powerflow.lanes import lane_array
+from mpiopf.problems.composing import composed
+from mpiopf.problems.dc import kernel
+from mpiopf.problems.networks import NetworkProblem
+from mpiopf.problems.quantities import DcQuantities
+from mpiopf.problems.solution import Solution
+from mpiopf.problems.systems import DcSystem
+
+
+def _injections(system: DcSystem) -> kernel.Injections:
+    node, controls = system.network.node, system.controls
+    counts = np.array([len(buses) for buses in system.plant_buses], dtype=int)
+    plants = records(
+        kernel.PLANT,
+        mw=system.available,
+        output=controls.rows("plant", len(counts)),
+        site=controls.rows("site", len(counts)),
+        first_node=counts.cumsum() - counts,
+        node_count=counts,
+    )
+    return kernel.Injections(
+        floats(system.fixed_power),
+        indices(node[system.case.generators.bus[controls.of("p")[1]]]),
+        plants,
+        indices([node[bus] for buses in system.plant_buses for bus in buses]),
+    )
+
+
+class DcProblem(NetworkProblem):
+    system: DcSystem
+
+    def __init__(self, settings: Any, system: DcSystem) -> None:
+        super().__init__(settings, system)
+        network = system.network
+        rows = system.first_flow_row + len(network.start), network.size, network.free_count
+        self._lanes = kernel.DcLanes(*map(lane_array, (*rows, network.size)))
+        terms, limits, scoring = self.tables(self.enforced)
+        arguments = system.model, self._lanes, _injections(system), terms, limits, scoring
+        self._evaluate = partial(composed(kernel.evaluate, *terms, *limits), *arguments)
+
+    def run_kernel(self, candidates: Array, scores: Array) -> None:
+        self._evaluate(candidates, scores)
+
+    def sites(self, x: Array) -> list[int]:
+        """For each plant, which of its buses the candidate chooses."""
+        counts = np.array([len(buses) for buses in self.system.plant_buses])
+        chosen = self.system.controls.applied(x, "site", 0 * counts)
+        return np.clip(chosen, 0, counts - 1).astype(int).tolist()
+
+    def solution(self, x: Array) -> Solution:
+        system, case = self.system, self.system.case
+        x, va = self.applied(floats([x]))[0], self._lanes.angle[:, 0]
+        at = DcQuantities(system, x, self._lanes.values[len(x) : system.first_flow_row, 0], va)
+        buses = [choices[i] for choices, i in zip(system.plant_buses, self.sites(x), strict=True)]
+        solution, flow = self.report(at), system.per_branch(at.link_mw)
+        solution.arrays = {
+            "p_mw": at.p,
+            "va_deg": spread(np.degrees(va), system.network.bus, len(case.buses.number)),
+            "branch_mw": flow,
+            "tie_mw": flow[system.ties],
+            "plant_mw": at.plant_mw,
+            "plant_bus": floats(case.buses.number[buses]),
+        }
+        solution.figures["demand_mw"] = system.demand.real.sum()
+        solution.changes = self.changes(buses, at.plant_mw)
+        return solution

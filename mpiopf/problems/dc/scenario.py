@@ -1,0 +1,84 @@
+"""What the hours of a DC optimal power flow share: its areas, ties and controls."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from mpiopf.arrays import Array, floats
+from mpiopf.errors import InputError, listing
+from mpiopf.inputs.schema import AnyCase
+from mpiopf.powerflow.dc import dc_model
+from mpiopf.powerflow.model import Network
+from mpiopf.problems.controls import Control, Controls
+from mpiopf.problems.dc import areas
+from mpiopf.problems.dc.problem import DcProblem
+from mpiopf.problems.networks import NetworkScenario
+from mpiopf.problems.problem import Hour, Problem, Sources
+from mpiopf.problems.settings import UNCERTAINTY_KEYS, DispatchSettings, Plant
+from mpiopf.problems.systems import DcSystem
+
+
+class DcSettings(DispatchSettings):
+    controls: list[Annotated[Literal["p"], AnyCase]] = ["p"]
+    limits: list[Annotated[Literal["slack", "branch", "angle"], AnyCase]] = [
+        "slack",
+        "branch",
+        "angle",
+    ]
+    areas: Annotated[Literal["holistic", "inter-bounded", "separate"], AnyCase] = "holistic"
+    tie_flows: list[float] | None = None
+
+
+class DcScenario(NetworkScenario):
+    Settings = DcSettings
+
+    def __init__(self, settings: DcSettings, plants: dict[str, Plant], sources: Sources) -> None:
+        super().__init__(settings, plants, sources)
+        self.refuse_plant_keys(UNCERTAINTY_KEYS)
+        self.data_hashes["case"] = self.case.dc_digest
+        self.ties = areas.tie_lines(self.case)
+        self.tie_schedule = self._tie_schedule()
+        if settings.areas != "holistic":
+            split = areas.separate if settings.areas == "separate" else areas.inter_bounded
+            self.network = Network(split(self.case))
+        self.model = dc_model(self.network)
+        units = self.network.case.generators
+        sites = [
+            Control("site", i, f"bus_{name}", "index", 0, len(self.plant_buses[i]), 0)
+            for i, (name, plant) in enumerate(plants.items())
+            if plant.buses
+        ]
+        dispatched = self.generator_controls("p", units.is_dispatchable & ~units.is_slack)
+        self.controls = Controls(dispatched + self.plant_controls() + sites)
+
+    def _tie_schedule(self) -> Array:
+        case, settings = self.case, self.settings
+        if settings.areas != "holistic" and not len(self.ties):
+            raise InputError(f"{case.source} has one area only; set the area column of its buses")
+        if settings.tie_flows is None:
+            return np.zeros(len(self.ties))
+        if settings.areas != "separate" or len(settings.tie_flows) != len(self.ties):
+            raise InputError(
+                'tie_flows goes with areas = "separate", and needs the MW of each of: '
+                + listing(map(case.branch_label, self.ties))
+            )
+        for tie, mw in zip(self.ties, settings.tie_flows, strict=True):
+            if abs(mw) > case.branches.rating[tie] and "branch" in settings.limits:
+                raise InputError(
+                    f"tie_flows: {mw:g} MW is above the {case.branches.rating[tie]:g} MW rating of "
+                    f"{case.branch_label(tie)}; schedule less"
+                )
+        return floats(settings.tie_flows)
+
+    def at(self, hour: Hour) -> Problem:
+        own: dict[str, Any] = {
+            "model": self.model,
+            "ties": self.ties,
+            "tie_schedule": self.tie_schedule,
+        }
+        return DcProblem(
+            self.settings, DcSystem(**self.system_at(hour, self.available(hour)), **own)
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"ties": self.ties.tolist()}

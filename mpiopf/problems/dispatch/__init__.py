@@ -1,0 +1,1 @@
+"""Economic dispatch of a fleet, with or without heat."""

@@ -1,0 +1,100 @@
+"""The angle across a branch stays within its band."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, columns, records
+from mpiopf.powerflow.lanes import (
+    WIDTH,
+    any_positive,
+    broadcast,
+    if_less,
+    lane_array,
+    load,
+    maximum,
+)
+from mpiopf.powerflow.state import load_complex, store_complex
+from mpiopf.problems.forms import Form, Vector
+from mpiopf.problems.parts import Excess, Limit, RowBands, outside, row_bands
+from mpiopf.problems.quantities import AcQuantities, DcQuantities
+from mpiopf.problems.systems import AcSystem, DcSystem, NetworkSystem
+
+_DEGREES = float(np.degrees(1))  # per radian
+# `least` and `most` are e^(j angle) of the band's ends, within the right half plane.
+_BAND = columns(
+    start=np.uint32, end=np.uint32, lower=float, upper=float, least=complex, most=complex
+)
+
+
+class AngleTable(NamedTuple):
+    bands: Array
+    scratch: Array
+
+    def measure(self, at: Any) -> Excess:
+        total = squares = broadcast(0.0)
+        for band in self.bands:
+            e, f = load_complex(at.state.voltage, band.start)
+            to_e, to_f = load_complex(at.state.voltage, band.end)
+            cosine, sine = e * to_e + f * to_f, f * to_e - e * to_f  # both times |V_from| |V_to|
+            below = band.least.imag * cosine - band.least.real * sine
+            above = band.most.real * sine - band.most.imag * cosine
+            suspect = maximum(maximum(below, above), -cosine)
+            if any_positive(suspect):  # the usual case needs no arctangent
+                store_complex(self.scratch, 0, cosine, sine)
+                for lane in range(WIDTH):
+                    self.scratch[0, lane] = math.atan2(self.scratch[1, lane], self.scratch[0, lane])
+                excess = outside(load(self.scratch, 0), band.lower, band.upper)
+                excess = if_less(0.0, suspect, excess, 0.0)
+                total, squares = total + excess, squares + excess * excess
+        return total, squares
+
+
+class _AngleBand(Limit):
+    name, unit, base = "angle", "deg", _DEGREES
+
+    def __init__(self, system: NetworkSystem) -> None:
+        super().__init__(system)
+        branches, links = system.case.branches, system.network.branch
+        self.lower, self.upper = branches.angle_min[links], branches.angle_max[links]
+
+    def place(self, element: int) -> str:
+        return self.system.case.branch_label(self.system.network.branch[element])
+
+
+class Angle(_AngleBand):
+    System = AcSystem
+
+    def _banded(self) -> tuple[Array, Array, Array]:
+        """The links that have a band, and its ends in radians."""
+        links = np.flatnonzero(np.isfinite(self.lower) | np.isfinite(self.upper))
+        return links, np.radians(self.lower[links]), np.radians(self.upper[links])
+
+    def table(self) -> AngleTable:
+        network, (links, lower, upper) = self.system.network, self._banded()
+        least, most = np.exp(1j * np.clip([lower, upper], -np.pi / 2, np.pi / 2))
+        ends = {"start": network.start[links], "end": network.end[links]}
+        bands = records(_BAND, **ends, lower=lower, upper=upper, least=least, most=most)
+        return AngleTable(bands, lane_array(2))
+
+    def value(self, form: Form, at: AcQuantities) -> Vector:
+        return at.voltages.angle * _DEGREES
+
+    def state(self, form: Form, at: AcQuantities) -> None:
+        at.voltages.limit_angles(*self._banded())
+
+
+class DcAngle(_AngleBand):
+    System = DcSystem
+
+    def table(self) -> RowBands:
+        """A DC flow is in proportion to its angle."""
+        model, rows = self.system.model, self.system.first_flow_row + np.arange(len(self.lower))
+        mw = np.sort(
+            model.susceptance * (np.radians([self.lower, self.upper]) - model.shift), axis=0
+        )
+        return row_bands(rows, mw[0], mw[1], 1 / np.abs(model.susceptance))
+
+    def value(self, form: Form, at: DcQuantities) -> Vector:
+        return at.angle * _DEGREES

@@ -1,0 +1,45 @@
+"""A fleet gives the power that is demanded and lost, and the heat that is demanded."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpiopf.problems.forms import Form, Vector
+from mpiopf.problems.parts import Excess, Limit
+from mpiopf.problems.quantities import FleetQuantities
+from mpiopf.problems.solution import Violation
+from mpiopf.problems.systems import FleetSystem
+
+
+class BalanceTable(NamedTuple):
+    """Balancing is the decoder's work, and it knows what it left."""
+
+    def measure(self, at: Any) -> Excess:
+        heat, power = at.heat_gap, at.power_gap
+        return heat + power, heat * heat + power * power
+
+
+class Balance(Limit):
+    name, unit, System = "balance", "MW", FleetSystem
+
+    def __init__(self, system: FleetSystem) -> None:
+        super().__init__(system)
+        self.lower = self.upper = np.array([system.power_demand, system.heat_demand])
+
+    def table(self) -> BalanceTable:
+        return BalanceTable()
+
+    def value(self, form: Form, at: FleetQuantities) -> Vector:
+        return np.hstack([form.total(at.p) - at.loss_mw, form.total(at.h)])
+
+    def place(self, element: int) -> str:
+        return ("power", "heat")[element]
+
+    def report(self, form: Form, at: FleetQuantities, enforced: bool) -> list[Violation]:
+        """The power is shown before its losses, beside the demand with them."""
+        return [
+            found._replace(value=found.value + at.loss_mw, bound=found.bound + at.loss_mw)
+            if found.place == "power"
+            else found._replace(unit="MWth")
+            for found in super().report(form, at, enforced)
+        ]

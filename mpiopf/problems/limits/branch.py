@@ -1,0 +1,116 @@
+"""A branch carries no more than its rating, at either end."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, columns, records
+from mpiopf.jit import helper
+from mpiopf.powerflow.lanes import Lanes, broadcast, load, maximum
+from mpiopf.powerflow.state import load_complex
+from mpiopf.problems.forms import Form, Vector
+from mpiopf.problems.parts import Excess, Limit, RowBands, root_outside, row_bands
+from mpiopf.problems.quantities import AcQuantities, DcQuantities
+from mpiopf.problems.solution import Violation, exceeded
+from mpiopf.problems.systems import AcSystem, DcSystem
+
+_LINK = columns(
+    start=np.uint32,
+    end=np.uint32,
+    tap=np.int64,  # its control, or −1
+    inverse_ratio=float,
+    rating=float,
+    y_self=complex,
+    y_ft=complex,
+    y_tf=complex,
+)
+
+
+@helper
+def _squared_flow(
+    e: Lanes, f: Lanes, far_e: Lanes, far_f: Lanes, own: complex, mutual: complex
+) -> Lanes:
+    """|V|² |y_self V + y_mutual V_far|², the squared apparent power at one end."""
+    real = own.real * e - own.imag * f + mutual.real * far_e - mutual.imag * far_f
+    imaginary = own.real * f + own.imag * e + mutual.real * far_f + mutual.imag * far_e
+    return (e * e + f * f) * (real * real + imaginary * imaginary)
+
+
+class RatingTable(NamedTuple):
+    links: Array
+
+    def measure(self, at: Any) -> Excess:
+        total = squares = broadcast(0.0)
+        for link in self.links:
+            scale = (
+                broadcast(link.inverse_ratio) if link.tap < 0 else 1.0 / load(at.values, link.tap)
+            )
+            e, f = load_complex(at.state.voltage, link.start)
+            e, f = e * scale, f * scale
+            to_e, to_f = load_complex(at.state.voltage, link.end)
+            at_from = _squared_flow(e, f, to_e, to_f, link.y_self, link.y_ft)
+            at_to = _squared_flow(to_e, to_f, e, f, link.y_self, link.y_tf)
+            excess = root_outside(maximum(at_from, at_to), 0.0, link.rating)
+            total, squares = total + excess, squares + excess * excess
+        return total, squares
+
+
+class Rating(Limit):
+    name, unit, System = "branch", "MVA", AcSystem
+
+    def __init__(self, system: AcSystem) -> None:
+        super().__init__(system)
+        self.upper, self.base = (
+            system.case.branches.rating[system.network.branch],
+            system.case.base_mva,
+        )
+        self.lower = np.zeros(len(self.upper))
+
+    def table(self) -> RatingTable:
+        network = self.system.network
+        links = records(
+            _LINK,
+            tap=self.system.controls.rows("tap", len(network.case.branches.r))[network.branch],
+            inverse_ratio=1 / network.ratio,
+            rating=self.upper / self.base,
+            **{name: getattr(network, name) for name in ("start", "end", "y_self", "y_ft", "y_tf")},
+        )
+        return RatingTable(links[np.isfinite(self.upper)])
+
+    def value(self, form: Form, at: AcQuantities) -> Vector:
+        return np.maximum(*(np.hypot(*flow) for flow in at.flows)) * self.base
+
+    def place(self, element: int) -> str:
+        return self.system.case.branch_label(self.system.network.branch[element])
+
+    def state(self, form: Form, at: AcQuantities) -> None:
+        rated = np.flatnonzero(np.isfinite(self.upper))
+        for flow in at.flows:
+            form.within_circle(flow.p[rated], flow.q[rated], self.upper[rated] / self.base)
+
+
+class DcRating(Limit):
+    name, unit, System = "branch", "MW", DcSystem
+
+    def __init__(self, system: DcSystem) -> None:
+        super().__init__(system)
+        self.upper = system.case.branches.rating[system.network.branch]
+        self.lower, self.base = -self.upper, system.case.base_mva
+
+    def table(self) -> RowBands:
+        rows = self.system.first_flow_row + np.arange(len(self.upper))
+        return row_bands(rows, self.lower, self.upper, 1 / self.base)
+
+    def value(self, form: Form, at: DcQuantities) -> Vector:
+        return at.link_mw
+
+    def place(self, element: int) -> str:
+        return self.system.case.branch_label(element)
+
+    def report(self, form: Form, at: DcQuantities, enforced: bool) -> list[Violation]:
+        """By branch, with the ties that are held at their schedule."""
+        mw, bounds = (
+            np.abs(self.system.per_branch(at.link_mw)),
+            (0, self.system.case.branches.rating),
+        )
+        return exceeded(self.name, self.place, mw, bounds, "MW", enforced=enforced, base=self.base)

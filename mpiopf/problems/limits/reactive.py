@@ -1,0 +1,36 @@
+"""The Q of a regulated bus stays within the sum of its generators' ranges."""
+
+import numpy as np
+
+from mpiopf.problems.forms import Form, Vector
+from mpiopf.problems.parts import Limit, RowBands, row_bands
+from mpiopf.problems.quantities import AcQuantities
+from mpiopf.problems.solution import Violation, exceeded
+from mpiopf.problems.systems import AcSystem
+
+
+class Reactive(Limit):
+    name, unit, System = "reactive", "MVAr", AcSystem
+
+    def __init__(self, system: AcSystem) -> None:
+        super().__init__(system)
+        buses = system.network.bus[system.network.pq_count :]
+        self.lower, self.upper = system.shares.q_min[buses], system.shares.q_max[buses]
+        self.base = system.case.base_mva
+
+    def table(self) -> RowBands:
+        rows = self.system.first_q_row + np.arange(len(self.lower))
+        return row_bands(rows, self.lower, self.upper, 1 / self.base)
+
+    def value(self, form: Form, at: AcQuantities) -> Vector:
+        return at.node_q
+
+    def place(self, element: int) -> str:
+        return self.system.case.generator_label(element)
+
+    def report(self, form: Form, at: AcQuantities, enforced: bool) -> list[Violation]:
+        """By generator. The Q of one on a PQ bus is set, so no search can enforce its limits."""
+        units = self.system.case.generators
+        q, bounds = np.where(units.in_service, at.q, np.nan), (units.q_min, units.q_max)
+        held = self.system.shares.regulating & enforced
+        return exceeded(self.name, self.place, q, bounds, self.unit, enforced=held, base=self.base)

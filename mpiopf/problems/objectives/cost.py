@@ -1,0 +1,94 @@
+"""A network's running cost: generators' polynomial or piecewise costs, and plants' prices."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, columns, floats, indices, records
+from mpiopf.network.case import Costs
+from mpiopf.powerflow.lanes import Lanes, broadcast, load, maximum
+from mpiopf.problems.forms import NUMBERS, Form, Vector
+from mpiopf.problems.parts import Term
+from mpiopf.problems.systems import NetworkSystem
+
+_HINGE = columns(row=np.uint32, knot=float, slope=float)
+
+
+class CostTable(NamedTuple):
+    constant: float  # of the outputs that are fixed
+    row: Array
+    polynomial: Array  # for each row, from the constant up
+    hinges: Array
+
+    def measure(self, at: Any) -> Lanes:
+        total, degree = broadcast(self.constant), self.polynomial.shape[1] - 1
+        for k in range(len(self.row)):
+            x, cost = load(at.values, self.row[k]), broadcast(self.polynomial[k, degree])
+            for power in range(degree - 1, -1, -1):
+                cost = cost * x + self.polynomial[k, power]
+            total += cost
+        for hinge in self.hinges:
+            total += hinge.slope * maximum(load(at.values, hinge.row) - hinge.knot, 0.0)
+        return total
+
+
+def each_cost(form: Form, costs: Costs, output: Vector) -> Vector:
+    """A unit that is out of service has no coefficients, and so no cost."""
+    owner, slope = costs.hinge_generator, costs.hinge_slope
+    beyond = form.positive_part(output[owner] - costs.hinge_knot, slope > 0)
+    return form.polynomial(output, costs.polynomial) + form.summed(
+        beyond * slope, owner, len(output)
+    )
+
+
+class _Priced(NamedTuple):
+    quantity: str
+    costs: Costs
+    rows: Array  # −1 where the output is fixed
+    fixed: Array
+
+
+class Cost(Term):
+    name, unit, figure, System, is_usual = "cost", "$/h", "cost", NetworkSystem, True
+
+    def _priced(self) -> list[_Priced]:
+        system, case, none = self.system, self.system.case, np.zeros(0)
+        prices = Costs(np.outer(system.plant_prices, [0, 1, 0]), none.astype(int), none, none)
+        plant_rows = system.controls.rows("plant", len(system.available))
+        every = (
+            _Priced("plant_mw", prices, plant_rows, system.available),
+            _Priced("p", case.p_costs, system.p_rows, case.generators.p),
+            _Priced("q", case.q_costs, system.q_rows, case.generators.q),
+        )
+        return [priced for priced in every if priced.costs and priced.rows is not None]
+
+    def table(self) -> CostTable:
+        constant, rows, polynomials, hinges = 0.0, [], [], []
+        width = max(priced.costs.polynomial.shape[1] for priced in self._priced())
+        for _, costs, row, fixed in self._priced():
+            constant += float(each_cost(NUMBERS, costs, fixed)[row < 0].sum())
+            rows.append(row[row >= 0])
+            padding = (0, 0), (0, width - costs.polynomial.shape[1])
+            polynomials.append(np.pad(costs.polynomial[row >= 0], padding))
+            hinged = row[costs.hinge_generator]
+            own = records(_HINGE, row=hinged, knot=costs.hinge_knot, slope=costs.hinge_slope)
+            hinges.append(own[hinged >= 0])
+        return CostTable(
+            constant,
+            indices(np.concatenate(rows)),
+            floats(np.vstack(polynomials)),
+            np.concatenate(hinges, dtype=_HINGE),
+        )
+
+    def state(self, form: Form, at: Any) -> Any:
+        return sum(
+            form.total(each_cost(form, priced.costs, getattr(at, priced.quantity)))
+            for priced in self._priced()
+        )
+
+    def report(self, form: Form, at: Any) -> dict[str, float]:
+        return super().report(form, at) if self.system.case.p_costs else {}
+
+    def typical(self) -> float:
+        dispatch = self.system.balanced_dispatch(1.0, 0.0)
+        return float(np.abs(each_cost(NUMBERS, self.system.case.p_costs, dispatch)).sum())

@@ -1,0 +1,41 @@
+"""Active loss: generation less load. It includes what the buses' shunts consume."""
+
+from typing import Any, NamedTuple
+
+from mpiopf.powerflow.lanes import Lanes, broadcast, load
+from mpiopf.problems.forms import Form
+from mpiopf.problems.parts import Term
+from mpiopf.problems.quantities import AcQuantities
+from mpiopf.problems.systems import USUAL_LOSS, AcSystem
+
+
+class LossTable(NamedTuple):
+    free_count: int
+    node_count: int
+    base_mva: float
+
+    def measure(self, at: Any) -> Lanes:
+        total = broadcast(0.0)
+        for node in range(self.node_count):
+            total += load(
+                at.state.scheduled if node < self.free_count else at.state.power, 2 * node
+            )
+        return total * self.base_mva
+
+
+class Loss(Term):
+    name, unit, figure, System, is_usual = "loss", "MW", "loss_mw", AcSystem, True
+
+    def table(self) -> LossTable:
+        network = self.system.network
+        return LossTable(network.free_count, network.size, float(network.case.base_mva))
+
+    def state(self, form: Form, at: AcQuantities) -> Any:
+        return at.loss_mw
+
+    def report(self, form: Form, at: AcQuantities) -> dict[str, float]:
+        in_branches = sum(flow.p.sum() for flow in at.flows) * self.system.case.base_mva
+        return super().report(form, at) | {"branch_loss_mw": float(in_branches)}
+
+    def typical(self) -> float:
+        return USUAL_LOSS * self.system.usual_load

@@ -1,0 +1,11 @@
+"""The terms that an objective can be made of, in the order in which they are added up."""
+
+from mpiopf.problems.objectives.cost import Cost
+from mpiopf.problems.objectives.deviation import Deviation
+from mpiopf.problems.objectives.fleet_cost import FleetCost
+from mpiopf.problems.objectives.loss import Loss
+from mpiopf.problems.parts import Term
+
+TERMS: list[type[Term]] = [Cost, FleetCost, Loss, Deviation]
+
+UNITS = {term.name: term.unit for term in TERMS}

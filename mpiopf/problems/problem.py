@@ -1,0 +1,190 @@
+"""What every kind of problem offers to the runner."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpiopf.arrays import Array, floats
+from mpiopf.errors import InputError
+from mpiopf.problems.settings import Plant, ProblemSettings
+from mpiopf.problems.solution import Solution, exceeded
+from mpiopf.selection.penalty import Penalty
+from mpiopf.selection.scores import FIRST_EXCESS, OBJECTIVE, VIOLATION
+
+Loaded = TypeVar("Loaded")
+
+
+class Evaluation(NamedTuple):
+    """One entry per candidate. `fitness` is the penalised objective that optimizers see."""
+
+    objective: Array
+    violation: Array
+    fitness: Array
+
+
+@dataclass(frozen=True)
+class Hour:
+    """A row of the hours table, per unit."""
+
+    number: int = 1
+    values: Mapping[str, float] = field(default_factory=dict)
+    hour_of_day: int | None = None
+
+    @property
+    def load(self) -> float:
+        return self.values.get("load", 1.0)
+
+    def availability(self, plant: Plant) -> float:
+        return self.values[plant.profile] if isinstance(plant.profile, str) else plant.profile
+
+
+@dataclass
+class Sources:
+    """Finds the files that a job names, and reads each once."""
+
+    folder: Path
+    seed: int = 0
+    _loaded: dict[Any, tuple[Any, Any]] = field(default_factory=dict)
+
+    def load(self, reader: Callable[[Any, Path], Loaded], source: Any) -> Loaded:
+        key = reader, source if isinstance(source, str | Path) else id(source)
+        if key not in self._loaded:
+            self._loaded[key] = reader(source, self.folder), source
+        return self._loaded[key][0]
+
+
+class Problem(ABC):
+    """One scenario at one hour: a pure function from candidates to their scores.
+
+    It decodes a candidate into the controls that are really applied, and measures those. Methods
+    that take `candidates` want a C-ordered float64 matrix with one in each row.
+    """
+
+    settings: Any
+    lower: Array
+    upper: Array
+    names: list[str]
+    limit_names: Sequence[str] = ()  # these two name a score's further columns
+    objective_names: Sequence[str] = ()
+    excess_price = 1.0  # per unit of violation: far above what breaking a limit can gain
+
+    @cached_property
+    def score_width(self) -> int:
+        return FIRST_EXCESS + 2 * len(self.limit_names) + len(self.objective_names)
+
+    @abstractmethod
+    def measure(self, candidates: Array) -> Array:
+        """A score for each candidate, as `selection.scores` describes it."""
+
+    def applied(self, candidates: Array) -> Array:
+        """The controls that the candidates stand for."""
+        return candidates.copy()
+
+    def score(self, candidates: Array, with_controls: bool = False) -> Array:
+        """Each score, and after it, if they are asked for, the applied controls."""
+        scores = self.measure(candidates)
+        return np.hstack([scores, self.applied(candidates)]) if with_controls else scores
+
+    def encode(self, controls: Array) -> Array:
+        """Candidates that stand for these rows of applied controls."""
+        return controls
+
+    def solution(self, x: Array) -> Solution:
+        return Solution()
+
+    def as_stated(self, controls: Array) -> Solution:
+        """For an audit: somebody's controls with nothing repaired, and their `objective`."""
+        solution = self.solution(controls)
+        solution.figures["objective"] = self.score(floats([controls]))[0, OBJECTIVE]
+        solution.violations += exceeded(
+            "control", self.names.__getitem__, controls, (self.lower, self.upper), ""
+        )
+        return solution
+
+    def output_names(self) -> list[str]:
+        """Of the solution's `p_mw`, where a printed table may list more than the controls."""
+        return []
+
+    def _candidates(self, X: ArrayLike) -> Array:
+        try:
+            candidates = np.atleast_2d(np.require(X, np.float64, ["C", "W", "E"]))
+        except (TypeError, ValueError):
+            raise InputError("X must be a matrix of numbers, one candidate per row") from None
+        if candidates.ndim != 2 or candidates.shape[1] != len(self.names):
+            raise InputError(
+                f"X has the shape {np.shape(X)}; give one row of {len(self.names)} controls per "
+                "candidate, in the order of `names`"
+            )
+        if not np.isfinite(candidates).all():
+            raise InputError("X holds NaN or infinity; give finite controls")
+        return candidates
+
+    @cached_property
+    def _penalty(self) -> Penalty:
+        return Penalty(self.settings.penalty, self.limit_names, self.excess_price)
+
+    def evaluate(self, X: ArrayLike) -> Evaluation:
+        """Evaluate a population, one candidate per row, or a single candidate."""
+        scores = self.score(self._candidates(X))
+        objective, violation = scores[:, OBJECTIVE].copy(), scores[:, VIOLATION].copy()
+        return Evaluation(objective, violation, self._penalty.fitness(scores))
+
+    def decode(self, X: ArrayLike) -> Array:
+        """The controls that are applied, a row per candidate: rounded, balanced or repaired."""
+        return self.applied(self._candidates(X))
+
+
+class Scenario(ABC):
+    """What a scenario's hours have in common. It is sent to every rank, so it must pickle."""
+
+    Settings: ClassVar[type[ProblemSettings]]
+    rows_per_candidate = 1  # power flows, for a problem with samples
+
+    def __init__(self, settings: Any, plants: dict[str, Plant], sources: Sources) -> None:
+        self.settings = settings
+        self.plants = plants
+        self.warnings: list[str] = []
+        self.data_hashes: dict[str, str] = {}  # by the key that names the data
+
+    @abstractmethod
+    def at(self, hour: Hour) -> Problem: ...
+
+    def check(self, hour: Hour) -> None:  # noqa: B027
+        """Refuse an hour that is known to be impossible."""
+
+    def definition(self) -> dict[str, Any]:
+        """All that decides its results. Defaults are left out, so that new keys change nothing."""
+        keys = self.settings.model_dump(exclude_defaults=True, exclude={"case", "losses"})
+        plants = {name: p.model_dump(exclude_defaults=True) for name, p in self.plants.items()}
+        return {**keys, "plants": plants, "data": self.data_hashes}
+
+    def describe(self) -> dict[str, Any]:
+        """What a report needs beside the results, as JSON values."""
+        return {"unit": ""}
+
+    def shared_data(self) -> dict[str, Any]:
+        """Large descriptions by hash, stored once for all scenarios."""
+        return {}
+
+    def refuse_missing_profiles(self, hour: Hour) -> None:
+        for name, plant in self.plants.items():
+            if isinstance(plant.profile, str) and plant.profile not in hour.values:
+                raise InputError(
+                    f"plant {name!r}: "
+                    f"its profile {plant.profile!r} is a column of the hours table, "
+                    "and there is none; add [hours], or give a share from 0 to 1"
+                )
+
+    def refuse_plant_keys(self, keys: Iterable[str]) -> None:
+        for name, plant in self.plants.items():
+            for key in keys:
+                if getattr(plant, key):
+                    raise InputError(
+                        f"plant {name!r}: `{key}` does not apply to this kind of problem; remove it"
+                    )

@@ -1,0 +1,1 @@
+"""Plants whose output is known only by samples."""

@@ -1,0 +1,1 @@
+"""How candidates are compared: what a method sees, and what a run keeps."""
