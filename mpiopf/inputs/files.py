@@ -1,20 +1,13 @@
 """Find users' files and the bundled ones, and decode their text."""
 
-import codecs
 from importlib import resources
 from pathlib import Path
 
 from mpiopf.errors import InputError, located, suggestion
+from mpiopf.inputs.encodings import decode
 from mpiopf.inputs.limits import refuse_above
 
 DATA = Path(__file__).parent.parent / "data"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def bundled(kind: str) -> dict[str, Path]:
@@ -67,27 +60,15 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: {error.strerror}; check the path and its rights") from None
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    head = data[:200]
-    if head.count(0) > len(head) // 3:  # UTF-16 with no mark: every other byte of ASCII is zero
-        return data.decode("utf-16-le" if head[0] else "utf-16-be")
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+def read_decoded(path: Path, limit: int, code_page: str | None = None) -> tuple[str, str | None]:
+    """The file's text with Unix line ends, and its code page unless it is Unicode."""
+    data = read_bytes(path, limit)
+    text, code_page = (data.decode(code_page, "replace"), code_page) if code_page else decode(data)
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file, or it is damaged; save it as UTF-8")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a"), code_page
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    try:
-        text = _decode(read_bytes(path, limit))
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file, or it is damaged; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    return read_decoded(path, limit)[0]

@@ -3,7 +3,9 @@
 from mpiopf.errors import InputError
 
 CASE_BYTES = 200_000_000
-TABLE_BYTES = 20_000_000
+TABLE_BYTES = 100_000_000
+ROWS = 1_200_000  # ten years in steps of five minutes
+CELLS = 20_000_000
 JOB_BYTES = 1_000_000
 BUSES = 100_000
 UNITS = 10_000

@@ -1,22 +1,29 @@
-"""The one reader of CSV, TSV and xlsx tables, as Excel and people save them."""
+"""The one reader of text tables and workbooks, as Excel and people save them."""
 
 import csv
 import io
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
+
+from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError, listing, located, suggestion
 from mpiopf.inputs import limits
-from mpiopf.inputs.files import read_bytes, read_text
-from mpiopf.inputs.numbers import decimal_marks, parse_number
+from mpiopf.inputs.encodings import CODE_PAGES
+from mpiopf.inputs.files import read_bytes, read_decoded
+from mpiopf.inputs.numbers import decimal_marks, parse_number, stray_separators
+from mpiopf.inputs.workbooks import SUFFIXES, cell_text, read_sheets
 
-_HEADER_SEARCH_ROWS = 50
+_HEADER_SEARCH_ROWS = 100
+_HEAD_CHARACTERS = 1_000_000
+_DELIMITERS = ";\t,|"
 
 
 class Row(NamedTuple):
@@ -24,8 +31,8 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-HeaderTest = Callable[[list[str], list[str]], bool]
-"""Given a row's cells and those of the next row, tells whether it is the header."""
+HeaderTest = Callable[[list[str], list[str]], float]
+"""Given a row's cells and those of the next row, tells how well it fits as the header."""
 
 
 def column_key(name: str) -> str:
@@ -38,12 +45,24 @@ def names_any(columns: Iterable[str]) -> HeaderTest:
     return lambda cells, _: any(column_key(cell) in keys for cell in cells)
 
 
+def _code_page_note(code_page: str | None) -> str:
+    return (
+        f" (the text was read as {code_page}; if that is wrong, save it as UTF-8)"
+        if code_page
+        else ""
+    )
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
     header: list[str]
     rows: list[Row]
     decimal_mark: str | None
+    code_page: str | None = None  # unless the text is Unicode
+    _marks: dict[int, tuple[str | None, set[str]]] = field(
+        default_factory=dict, init=False, compare=False
+    )
 
     def has(self, name: str) -> bool:
         return column_key(name) in map(column_key, self.header)
@@ -54,7 +73,7 @@ class Table:
             i for i, title in enumerate(self.header) if column_key(title) == column_key(name)
         ]
         if not found:
-            hint = suggestion(name, filter(None, self.header))
+            hint = suggestion(name, filter(None, self.header)) + _code_page_note(self.code_page)
             raise InputError(f"{self.path}: there is no column {name!r}; {hint}")
         if len(found) > 1:
             titles = listing(repr(self.header[i]) for i in found)
@@ -66,114 +85,171 @@ class Table:
         return any(re.match(r"[-+−]?[.,]?\d", row.cells[column]) for row in self.rows)
 
     def place(self, row: Row, column: int) -> str:
-        return f"{self.path}, row {row.number}, column {self.header[column]!r}"
+        return f"{self.path}, row {row.number}, column {self.title(column)}"
+
+    def title(self, column: int) -> str:
+        return repr(self.header[column]) if self.header[column] else str(column + 1)
+
+    def _mark(self, text: str, column: int) -> str | None:
+        """The decimal mark for a cell: the table's, or else its column's, unless it is a stray."""
+        if column not in self._marks:
+            cells = [row.cells[column] for row in self.rows]
+            marks = {self.decimal_mark} if self.decimal_mark else decimal_marks(cells)
+            mark = marks.pop() if len(marks) == 1 else None
+            self._marks[column] = mark, stray_separators(cells, mark) if mark else set()
+        mark, strays = self._marks[column]
+        return None if text in strays else mark
 
     def decimal(self, row: Row, column: int) -> Decimal:
         with located(self.place(row, column)):
-            return parse_number(row.cells[column], self.decimal_mark)
+            return parse_number(row.cells[column], self._mark(row.cells[column], column))
 
     def number(self, row: Row, column: int) -> float:
         return float(self.decimal(row, column))
 
+    def numbers(self, rows: list[Row], column: int) -> Array:
+        """NaN wherever `number` would raise an error."""
+        texts = [row.cells[column] for row in rows]
+        values = dict.fromkeys(texts, np.nan)
+        for text in values:
+            with suppress(InputError):
+                values[text] = float(parse_number(text, self._mark(text, column)))
+        return floats([values[text] for text in texts])
 
-def _content(rows: Iterable[tuple[int, Iterable[str]]]) -> list[Row]:
+
+def _content(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Row]:
     """Trimmed rows, less the empty ones and comments."""
     trimmed = (Row(number, [" ".join(cell.split()) for cell in cells]) for number, cells in rows)
-    return [row for row in trimmed if any(row.cells) and not row.cells[0].startswith("# ")]
+    return (row for row in trimmed if any(row.cells) and not row.cells[0].startswith("# "))
 
 
-def _split(path: Path, text: str, delimiter: str) -> list[Row]:
+def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        return _content((reader.line_num, cells) for cells in reader)
-    except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}; check its quotes") from None
+        yield from _content((reader.line_num, cells) for cells in reader)
+    except csv.Error:
+        raise InputError(
+            f"{path}, row {reader.line_num}: a cell does not end; check the quotes above it"
+        ) from None
 
 
-def _cell_text(value: Any) -> str:
-    # An exponent marks a stored real as such, so that 1.234 is never taken for 1234.
-    if isinstance(value, float) and "e" not in repr(value):
-        return f"{value!r}e0"
-    return "" if value is None else str(value)
+def _head(rows: Iterator[Row]) -> list[Row]:
+    """The first rows, as far as they can be read: a wrong delimiter can leave a quote open."""
+    head: list[Row] = []
+    with suppress(InputError):
+        head.extend(islice(rows, _HEADER_SEARCH_ROWS + 1))
+    return head
 
 
-def _sheets(path: Path, sheet: str | None) -> dict[str, list[Row]]:
-    import openpyxl
+class _Header(NamedTuple):
+    fit: float
+    width: int
+    position: int
 
-    data = io.BytesIO(read_bytes(path, limits.TABLE_BYTES))
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(data).infolist())
-        limits.refuse_above(limits.CASE_BYTES, unpacked, "unpacked bytes", "save less in it")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(data, read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                page.reset_dimensions()  # some writers state them wrongly
-                rows = enumerate(page.iter_rows(values_only=True), start=1)
-                sheets[page.title] = _content((n, map(_cell_text, cells)) for n, cells in rows)
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"{path}: cannot be read ({error}); save it as xlsx or CSV") from None
-    if sheet is None:
-        return sheets
-    chosen = {title: rows for title, rows in sheets.items() if title.lower() == sheet.lower()}
-    if not chosen:
+
+def _has_words(row: Row) -> bool:
+    return any(re.search(r"[^\W\deE]", cell) for cell in row.cells)
+
+
+def _find_header(head: list[Row], is_header: HeaderTest) -> _Header | None:
+    """A title can name a column too, but it is narrower; so can a number, but below the header."""
+    found = []
+    for i, row in enumerate(head[:_HEADER_SEARCH_ROWS]):
+        fit = is_header(row.cells, head[i + 1].cells if i + 1 < len(head) else [])
+        if fit and (not i or _has_words(row) or _has_words(head[i - 1])):
+            width = sum(map(bool, row.cells)) + (not row.cells[0])  # an index has no name
+            found.append(_Header(fit, width, i))
+    return max(found, key=lambda header: header[:2], default=None)
+
+
+def _no_header(path: Path, wanted: str, heads: Iterable[list[Row]], note: str = "") -> InputError:
+    first = next((head[0] for head in heads if head), None)
+    start = f"it starts with {' '.join(first.cells)[:80]!r}" if first else "it is empty"
+    return InputError(f"{path}: found no header row with {wanted} ({start}); add one{note}")
+
+
+def _from_workbook(path: Path, is_header: HeaderTest, wanted: str, sheet: str | None) -> list[Row]:
+    sheets = read_sheets(path, limits.TABLE_BYTES)
+    titles = [title for title in sheets if sheet is None or title.lower() == sheet.lower()]
+    if sheet is not None and not titles:
         raise InputError(f"{path}: there is no sheet {sheet!r}; {suggestion(sheet, sheets)}")
-    return chosen
+
+    def rows(title: str) -> Iterator[Row]:
+        first, values = sheets[title]
+        return _content((n, map(cell_text, cells)) for n, cells in enumerate(values, first))
+
+    heads = {title: _head(rows(title)) for title in titles}
+    found = {t: header for t, head in heads.items() if (header := _find_header(head, is_header))}
+    if not found:
+        raise _no_header(path, wanted, heads.values())
+    best = max(int(header.fit) for header in found.values())
+    title, *others = (title for title, header in found.items() if header.fit >= best)
+    if others:
+        raise InputError(
+            f"{path}: the sheets {listing([title, *others])} all hold such a table; choose one "
+            "with `sheet`, or save it alone"
+        )
+    return list(islice(rows(title), found[title].position, None))
 
 
-def _width(row: Row) -> int:
-    return sum(map(bool, row.cells))
+def _from_text(path: Path, is_header: HeaderTest, wanted: str) -> tuple[list[Row], str, str | None]:
+    """The rows from the header on, their delimiter, and their code page unless it is Unicode."""
+    text, guess = read_decoded(path, limits.TABLE_BYTES)
+    starts = {guess: text[:_HEAD_CHARACTERS]}
+    if guess:  # the names that are looked for tell more than a detector can
+        data = read_bytes(path, limits.TABLE_BYTES)[:_HEAD_CHARACTERS].replace(b"\r\n", b"\n")
+        starts |= {page: data.decode(page, "replace") for page in CODE_PAGES if page != guess}
+    heads = {
+        (page, delimiter): _head(_split(path, start, delimiter))
+        for page, start in starts.items()
+        for delimiter in _DELIMITERS
+    }
+    found = {
+        key: header for key, head in heads.items() if (header := _find_header(head, is_header))
+    }
+    if not found:
+        raise _no_header(path, wanted, heads.values(), _code_page_note(guess))
+    page, delimiter = max(
+        found, key=lambda key: (found[key].fit, key[0] == guess, found[key].width)
+    )
+    if page != guess:
+        text, _ = read_decoded(path, limits.TABLE_BYTES, page)
+    with located(str(path)):
+        lines, width = (
+            text.count("\n"),
+            len(heads[page, delimiter][found[page, delimiter].position].cells),
+        )
+        limits.refuse_above(limits.ROWS, lines, "rows", "save a part of it")
+        cells = max(text.count(delimiter), lines * width)
+        limits.refuse_above(limits.CELLS, cells, "cells", "save a part of it")
+    rows = islice(_split(path, text, delimiter), found[page, delimiter].position, None)
+    return list(rows), delimiter, page
 
 
-def _from_header(rows: list[Row], is_header: HeaderTest) -> list[Row]:
-    """The rows from the header on. A title can name a column too, but it is narrower."""
-    following = [*rows[1:], Row(0, [])]
-    found = [
-        i
-        for i, row in enumerate(rows[:_HEADER_SEARCH_ROWS])
-        if is_header(row.cells, following[i].cells)
-    ]
-    return rows[max(found, key=lambda i: _width(rows[i])) :] if found else []
-
-
-def _rectangular(path: Path, header: Row, rows: list[Row]) -> list[Row]:
-    width = max(i for i, title in enumerate(header.cells) if title) + 1
-    for row in rows:
-        if any(row.cells[width:]):
-            raise InputError(
-                f"{path}, row {row.number}: there are more cells than the header's {width}; name "
-                "every column, and with decimal commas separate the cells by semicolons"
-            )
-    return [Row(number, (cells + [""] * width)[:width]) for number, cells in [header, *rows]]
+def _make_rectangular(path: Path, rows: list[Row]) -> None:
+    width = max(i for i, title in enumerate(rows[0].cells) if title) + 1
+    for number, cells in rows:
+        if len(cells) != width:
+            if any(cells[width:]):
+                raise InputError(
+                    f"{path}, row {number}: there are more cells than the header's {width}; name "
+                    "every column, and with decimal commas separate the cells by semicolons"
+                )
+            cells[:] = (cells + [""] * width)[:width]
 
 
 def read_table(path: Path, is_header: HeaderTest, wanted: str, sheet: str | None = None) -> Table:
-    """Read the table under the row that passes `is_header`, which `wanted` describes."""
-    if path.suffix.lower() in (".xls", ".ods"):
-        raise InputError(f"{path}: this format is not read; save it as xlsx or CSV")
-    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
-    if is_workbook:
-        readings = _sheets(path, sheet)
+    """Read the table under the row that best passes `is_header`, which `wanted` describes."""
+    if path.suffix.lower() in SUFFIXES:
+        rows, delimiter, code_page = _from_workbook(path, is_header, wanted, sheet), "", None
     else:
-        text = read_text(path, limits.TABLE_BYTES)
-        readings = {delimiter: _split(path, text, delimiter) for delimiter in ";\t,"}
-    tables = {
-        key: found for key, rows in readings.items() if (found := _from_header(rows, is_header))
-    }
-    if not tables:
-        first = next((rows[0] for rows in readings.values() if rows), None)
-        start = f"it starts with {' '.join(first.cells)[:80]!r}" if first else "it is empty"
-        raise InputError(f"{path}: found no header row with {wanted} ({start}); add one")
-    if is_workbook and len(tables) > 1:
-        raise InputError(
-            f"{path}: the sheets {listing(tables)} all hold such a table; choose one with "
-            "`sheet`, or save it alone"
-        )
-    delimiter = max(tables, key=lambda key: _width(tables[key][0]))
-    header, *rows = _rectangular(path, tables[delimiter][0], tables[delimiter][1:])
+        rows, delimiter, code_page = _from_text(path, is_header, wanted)
+    _make_rectangular(path, rows)
+    header, *rows = rows
     if not rows:
         raise InputError(f"{path}: there is nothing under the header; add the rows")
-    marks = decimal_marks(cell for row in rows for cell in row.cells)
-    if not marks and not any("," in cell for row in rows for cell in row.cells):
-        marks = set() if delimiter == ";" and _width(header) > 1 else {"."}
-    return Table(path, header.cells, rows, marks.pop() if len(marks) == 1 else None)
+    cells = [cell for row in rows for cell in row.cells]
+    marks = decimal_marks(cells)
+    if not marks and not any("," in cell for cell in cells):
+        marks = set() if delimiter == ";" and sum(map(bool, header.cells)) > 1 else {"."}
+    return Table(path, header.cells, rows, marks.pop() if len(marks) == 1 else None, code_page)

@@ -116,7 +116,7 @@ def test_a_year_and_a_date_in_it():
     [
         ("hour,load\n1,1\n2,1\n4,1", r"row 4: its time is \+2 hours"),
         ("hour,load\n1,1\n2,1\n2,1", "row 4: its time repeats"),
-        ("time,load\n00:00,1\n00:15,1", "row 3.*not on the hour"),
+        ("time,load\n00:00,1\n00:15,1", "row 2.*is not given whole"),
         ("hour,load\n1,1\n2,4242", "row 3, column 'load': 4242 is implausible"),
         ("hour,load\n1,1\n2,-0.1", "row 3.*implausible"),
         ("hour,load\n1,1\n2,", "row 3, column 'load': the cell is empty"),
@@ -127,7 +127,7 @@ def test_a_year_and_a_date_in_it():
         ("hour,load,Load\n1,1,1", "fits the columns"),
         ("1,0.5\n2,0.6", "no header row"),
         ("", "it is empty"),
-        ("hour,load\n" + "1,1\n" * 9000, "exceed the limit"),
+        ("load\n" + "1\n" * 9000, "exceed the limit"),
     ],
     ids=range(14),
 )

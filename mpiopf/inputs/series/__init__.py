@@ -1,0 +1,1 @@
+"""Time series: from the cells of a table to hours."""

@@ -1,0 +1,84 @@
+"""The cells of Excel and OpenDocument workbooks, as text."""
+
+import io
+import re
+import zipfile
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from mpiopf.errors import InputError, located
+from mpiopf.inputs import limits
+from mpiopf.inputs.files import read_bytes
+
+SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_FILLED_BEYOND_Z = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)><(?!/)')
+_LAST_FILLED_ROW = re.compile(rb'.* r="[A-Z]+(\d+)"[^>]*(?<!/)><(?!/)', re.DOTALL)
+_ERROR_CELL = re.compile(rb'(<(?:\w+:)?c [^>]*)\bt="e"')
+
+
+def _refuse_span(cells: int) -> None:
+    remedy = "delete what lies far to the right of the table or below it"
+    limits.refuse_above(limits.CELLS, cells, "cells that a sheet spans", remedy)
+
+
+def _span(sheet: bytes) -> int:
+    """The cells up to the last filled row and column, or 0 where 26 columns hold them all."""
+    names = set(_FILLED_BEYOND_Z.findall(sheet))
+    if not names or not (last := _LAST_FILLED_ROW.match(sheet)):
+        return 0
+    widths = (sum((c - 64) * 26**i for i, c in enumerate(reversed(name))) for name in names)
+    return max(widths) * int(last[1])
+
+
+def _prepared(data: bytes) -> bytes:
+    """calamine allocates the rectangle around a sheet's values, and reads #REF! as empty."""
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        unpacked = sum(part.file_size for part in book.infolist())
+        limits.refuse_above(limits.CASE_BYTES, unpacked, "unpacked bytes", "save less in it")
+        parts = {name: book.read(name) for name in book.namelist()}
+    sheets = [name for name in parts if re.search(r"worksheets/[^/]*\.xml$", name)]
+    for name in sheets:
+        _refuse_span(_span(parts[name]))
+    if not any(b't="e"' in parts[name] for name in sheets):
+        return data
+    with zipfile.ZipFile(mended := io.BytesIO(), "w") as book:
+        for name, part in parts.items():
+            book.writestr(name, _ERROR_CELL.sub(rb'\1t="str"', part) if name in sheets else part)
+    return mended.getvalue()
+
+
+def read_sheets(path: Path, limit: int) -> dict[str, tuple[int, list[list[Any]]]]:
+    """For each sheet, the number of its first filled row, and its values from there on."""
+    from python_calamine import CalamineWorkbook, PasswordError
+
+    data = read_bytes(path, limit)
+    sheets, cells = {}, 0
+    with located(str(path)):
+        try:
+            data = _prepared(data) if data.startswith(b"PK") else data
+            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            for name in book.sheet_names:
+                sheet = book.get_sheet_by_name(name)
+                _refuse_span(cells := cells + sheet.height * sheet.width)
+                sheets[name] = (sheet.start or (0, 0))[0] + 1, sheet.to_python()
+        except (InputError, KeyboardInterrupt, SystemExit):
+            raise
+        except PasswordError:
+            raise InputError("it is protected by a password; save it without one") from None
+        except BaseException:  # a panic in calamine is no Exception
+            raise InputError(
+                "cannot be read as a workbook; open it and save it again, as xlsx or CSV"
+            ) from None
+    return sheets
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < 1e15:
+            return str(int(value))
+        # An exponent marks a stored real as such, so that 1.234 is never taken for 1234.
+        return repr(value) if "e" in repr(value) else f"{value!r}e0"
+    if isinstance(value, timedelta):
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return str(value)
