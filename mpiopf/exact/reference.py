@@ -3,13 +3,29 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveFloat
 
 from mpiopf.arrays import Array, floats
+from mpiopf.inputs.schema import AnyCase, Settings
 from mpiopf.problems.problem import Problem
 from mpiopf.selection.scores import FEASIBLE, OBJECTIVE, VIOLATION
 
 Tick = Callable[[], None]
 """Called between solver calls, so that the runner can answer other ranks or stop."""
+
+
+class ReferenceSettings(Settings):
+    """A job's `reference` table."""
+
+    starts: Annotated[int, Field(ge=1, le=1000)] = 3
+    time_limit: PositiveFloat = 60.0
+    bound: Annotated[Literal["cone", "semidefinite"], AnyCase] = "cone"
+
+    def stored(self) -> dict[str, Any]:
+        """As a study keeps them. The default bound is left out, as in the first studies."""
+        return self.model_dump(exclude={"bound"} if self.bound == "cone" else None)
 
 
 @dataclass
