@@ -6,7 +6,7 @@ from mpiopf.arrays import Array
 from mpiopf.exact.forms.smooth import Smooth
 from mpiopf.exact.solvers.ipopt import Ended, Ipopt
 from mpiopf.problems.dispatch.problem import DispatchProblem
-from mpiopf.problems.quantities import FleetQuantities
+from mpiopf.problems.fleets import FleetQuantities
 
 
 def local_dispatch(problem: DispatchProblem, dispatch: Array) -> Ended:

@@ -17,11 +17,11 @@ from mpiopf.exact.program import Affine, Program, Solved, total
 from mpiopf.exact.solvers.highs import solve_mixed_integer
 from mpiopf.fleet.fleet import Unit
 from mpiopf.problems.dispatch.problem import DispatchProblem
+from mpiopf.problems.fleets import FleetQuantities
 from mpiopf.problems.forms import NUMBERS, CannotState
 from mpiopf.problems.limits.balance import Balance
 from mpiopf.problems.limits.region import Region
 from mpiopf.problems.objectives.fleet_cost import FleetCost
-from mpiopf.problems.quantities import FleetQuantities
 
 _STATED = (FleetCost, Region, Balance)  # by pooled cells, so not by their own `state`
 _NEAR = 1e-6  # MW within which a new point adds nothing

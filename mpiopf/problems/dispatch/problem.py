@@ -10,12 +10,11 @@ from mpiopf.fleet.region import power_range
 from mpiopf.powerflow.lanes import lane_array
 from mpiopf.problems.composing import composed
 from mpiopf.problems.dispatch import kernel
+from mpiopf.problems.fleets import FleetQuantities, FleetSystem
 from mpiopf.problems.forms import NUMBERS
 from mpiopf.problems.limits.region import Region
 from mpiopf.problems.measured import MeasuredProblem
-from mpiopf.problems.quantities import FleetQuantities
 from mpiopf.problems.solution import Solution, exceeded
-from mpiopf.problems.systems import FleetSystem
 
 
 class DispatchProblem(MeasuredProblem):

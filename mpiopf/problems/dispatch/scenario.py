@@ -14,9 +14,9 @@ from mpiopf.fleet.reader import load_fleet, with_losses
 from mpiopf.inputs.files import find
 from mpiopf.inputs.schema import AnyCase
 from mpiopf.problems.dispatch.problem import DispatchProblem
+from mpiopf.problems.fleets import FleetSystem
 from mpiopf.problems.problem import Hour, Problem, Scenario, Sources
 from mpiopf.problems.settings import UNCERTAINTY_KEYS, DispatchSettings, Plant
-from mpiopf.problems.systems import FleetSystem
 from mpiopf.selection.scores import FEASIBLE
 
 

@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpiopf.problems.fleets import FleetQuantities, FleetSystem
 from mpiopf.problems.forms import Form, Vector
 from mpiopf.problems.parts import Excess, Limit
-from mpiopf.problems.quantities import FleetQuantities
 from mpiopf.problems.solution import Violation
-from mpiopf.problems.systems import FleetSystem
 
 
 class BalanceTable(NamedTuple):

@@ -9,11 +9,10 @@ from mpiopf.arrays import Array, columns, floats, records
 from mpiopf.fleet.region import SLAB, power_range
 from mpiopf.jit import helper
 from mpiopf.powerflow.lanes import Lanes, broadcast, if_less, load, maximum, minimum
+from mpiopf.problems.fleets import FleetQuantities, FleetSystem
 from mpiopf.problems.forms import Form, Vector
 from mpiopf.problems.parts import Excess, Limit
-from mpiopf.problems.quantities import FleetQuantities
 from mpiopf.problems.solution import Violation, exceeded
-from mpiopf.problems.systems import FleetSystem
 
 _UNIT = columns(p_row=np.uint32, h_row=np.uint32, first_slab=np.uint32, end_slab=np.uint32)
 

@@ -9,10 +9,9 @@ from mpiopf.arrays import Array, columns, records
 from mpiopf.fleet.fleet import COEFFICIENTS
 from mpiopf.powerflow.functions import absolute_sine
 from mpiopf.powerflow.lanes import Lanes, broadcast, load
+from mpiopf.problems.fleets import FleetQuantities, FleetSystem
 from mpiopf.problems.forms import Form
 from mpiopf.problems.parts import Term
-from mpiopf.problems.quantities import FleetQuantities
-from mpiopf.problems.systems import FleetSystem
 
 _NUMBERS = (*COEFFICIENTS, "p_min")
 _UNIT = columns(p_row=np.uint32, h_row=np.uint32, **dict.fromkeys(_NUMBERS, float))
