@@ -9,10 +9,18 @@ from typing import TYPE_CHECKING, Any
 from mpiopf.errors import InputError, InputWarning, StorageError
 
 if TYPE_CHECKING:
-    from mpiopf.api import load_results, make_problem, run
+    from mpiopf.api import load_results, make_problem, report, run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "InputWarning", "StorageError", "load_results", "make_problem", "run"]
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "StorageError",
+    "load_results",
+    "make_problem",
+    "report",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

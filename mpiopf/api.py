@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mpiopf.errors import InputWarning
 
 if TYPE_CHECKING:
+    from mpiopf.analysis.report import Report
     from mpiopf.analysis.results import Results
     from mpiopf.problems.problem import Problem
 
@@ -43,6 +44,16 @@ def load_results(directory: str | Path) -> "Results":
     for damage in results._stored.damaged:
         _warn(f"{damage}; its runs are left out until the job is run again")
     return results
+
+
+def report(directory: str | Path) -> "Report":
+    """Write a study's report into its folder.
+
+    The result has the page's `path`, and by name its `tables` (pandas) and `figures` (Matplotlib).
+    """
+    from mpiopf.analysis.report import Report
+
+    return Report(load_results(directory)._stored)
 
 
 def run(

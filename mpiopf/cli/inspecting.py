@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mpiopf.analysis.comparison import Comparison, narrowed, siting_tables, statistics_table
+from mpiopf.analysis.comparison import Comparison
 from mpiopf.analysis.remarks import what_is_missing, what_went_wrong
+from mpiopf.analysis.tables import plain_summary
 from mpiopf.analysis.text import write_csv
 from mpiopf.errors import InputError
 from mpiopf.runner.progress import warn
@@ -20,22 +21,12 @@ from mpiopf.store.locks import is_locked, launches_in
 from mpiopf.store.ranks import read_ranks
 from mpiopf.store.reading import Stored
 
-_SUMMARY = ["scenario", "algorithm", "unit", "best", "median", "optimum", "gap %", "feasible %"]
 _MOST_LINES = 8
 _CRASHES_AS_WORK = 10  # so many times a batch job requeues itself after a crash alone
 
 
 def print_summary(stored: Stored) -> None:
-    comparison = Comparison(stored)
-    if stored.study["siting"]:
-        for table in siting_tables(comparison):
-            print(f"\n{table.title}\n{narrowed(table, list(table.columns)).plain(10)}")
-    else:
-        hours = f", summed over {len(comparison.hours)} hours" if len(comparison.hours) > 1 else ""
-        print(
-            f"\n{stored.study['name']}: objective of {stored.study['repeats']:,} repeat(s){hours}"
-        )
-        print(narrowed(statistics_table(comparison), _SUMMARY).plain(80))
+    print(plain_summary(Comparison(stored)))
     for remark in what_is_missing(stored) + what_went_wrong(stored):
         print(remark)
 
@@ -124,8 +115,8 @@ def export(folder: Path) -> None:
 
 def report(folder: Path) -> None:
     stored = Stored(folder)
-    from mpiopf.analysis.report import write_report
+    from mpiopf.analysis.report import Report
 
     for remark in what_is_missing(stored):
         warn(remark)
-    print(f"Report: {write_report(stored)}")
+    print(f"Report: {Report(stored).path}")
