@@ -113,6 +113,11 @@ def _variant(
     )
 
 
+def count_variants(table: dict[str, Any]) -> int:
+    """Without making them. A table above its own limit is refused by name when it is read."""
+    return min(math.prod(len(v) for v in table.values() if isinstance(v, list)), _MOST_VARIANTS)
+
+
 def read_algorithm(label: str, table: dict[str, Any], job: Effort, folder: Path) -> list[Algorithm]:
     """One variant for each combination of the values in the table's lists."""
     keys = lower_keys(table)

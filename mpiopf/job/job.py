@@ -13,7 +13,7 @@ import mpiopf
 from mpiopf.errors import InputError, located, suggestion
 from mpiopf.inputs import limits
 from mpiopf.inputs.schema import lower_keys, validate
-from mpiopf.job.algorithms import POLISHED, Algorithm, read_algorithm
+from mpiopf.job.algorithms import POLISHED, Algorithm, count_variants, read_algorithm
 from mpiopf.job.hours import read_hours
 from mpiopf.job.schema import JobFile, ReferenceSettings
 from mpiopf.job.source import JobSource, read_source
@@ -22,6 +22,7 @@ from mpiopf.problems.problem import Hour, Scenario, Sources
 from mpiopf.problems.registry import make_scenario
 from mpiopf.problems.settings import Plant
 
+_MOST_ALGORITHMS = 100_000
 _RECORDED_PACKAGES = (
     "numpy",
     "scipy",
@@ -61,6 +62,7 @@ class Job:
         self.scenarios: dict[str, Scenario] = {}
         self._sites: dict[str, dict[str, Any]] = {}
         self._descriptions: dict[str, dict[str, Any]] = {}
+        self._checked_sizes: set[tuple[int, int]] = set()
         self._sources = Sources(source.folder, file.seed)
         self._plants = lower_keys(file.plants)
         self.algorithms = self._read_algorithms()
@@ -88,6 +90,9 @@ class Job:
     def _read_algorithms(self) -> list[Algorithm]:
         if self.file.evaluations and self.file.iterations:
             raise InputError("both evaluations and iterations are given; keep one")
+        variants = sum(map(count_variants, self.file.algorithms.values()))
+        remedy = "sweep fewer values, or split the study into several jobs"
+        limits.refuse_above(_MOST_ALGORITHMS, variants, "variants of algorithms", remedy)
         algorithms = []
         for label, table in self.file.algorithms.items():
             with located(f"[algorithms.{label}]"):
@@ -150,11 +155,13 @@ class Job:
                 raise InputError(
                     "there is nothing to optimize; add controls, or dispatchable units"
                 )
-        for algorithm in self.algorithms:
+        size = len(names), scenario.rows_per_candidate
+        for algorithm in self.algorithms if size not in self._checked_sizes else ():
             with located(f"[algorithms.{algorithm.table}]"):
                 cells = algorithm.population(len(names)) * len(names) * scenario.rows_per_candidate
                 what = "values (population × variables)"
                 limits.refuse_above(limits.POPULATION_CELLS, cells, what, "lower the population")
+        self._checked_sizes.add(size)
         self.scenarios[name] = scenario
         self._descriptions[name] = {"controls": names, **scenario.describe()}
 
