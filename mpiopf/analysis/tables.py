@@ -5,6 +5,7 @@ import math
 from mpiopf.analysis.comparison import Comparison, median, percent_of, siting_tables, summary_table
 from mpiopf.analysis.solution import read_solution
 from mpiopf.analysis.text import Table, counted
+from mpiopf.store.environments import environment_rows
 
 
 def plain_summary(c: Comparison) -> str:
@@ -89,5 +90,5 @@ def provenance_table(c: Comparison) -> Table:
                 ", ".join(f"{key} = {value}" for key, value in keys.items() if value is not None),
             ]
         )
-    rows += [[f"{package} version", version] for package, version in study["versions"].items()]
+    rows += environment_rows(study)
     return Table("provenance", "Provenance", "", {"item": 0, "value": 0}, rows)
