@@ -20,6 +20,7 @@ from benchmarks.harness import (
 )
 from mpiopf.algorithms.base import Budget
 from mpiopf.algorithms.registry import METHODS, method_class
+from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.exact.solve import solve
 
 _MEALPY = {
@@ -103,7 +104,7 @@ def _users_objectives(p):
 
 def time_to_gap():
     p = problem(**SHAHEEN)
-    target = solve(p, 1, 60).optimum * (1 + 1e-4)
+    target = solve(p, ReferenceSettings(starts=1)).optimum * (1 + 1e-4)
 
     def mealpy_median(budget):
         def fitness(x):

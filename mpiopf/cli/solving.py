@@ -12,12 +12,11 @@ from mpiopf.analysis.text import Table, shown
 from mpiopf.cli.showing import violation_line
 from mpiopf.errors import InputError, listing, located, suggestion
 from mpiopf.exact.extra import INSTALL, is_installed, needs_extra, require_extra
-from mpiopf.exact.reference import Reference
+from mpiopf.exact.reference import Reference, ReferenceSettings
 from mpiopf.exact.solve import solve
 from mpiopf.inputs.files import find
 from mpiopf.inputs.numbers import parse_number
 from mpiopf.job.job import Job, load_job
-from mpiopf.job.schema import ReferenceSettings
 from mpiopf.problems.problem import Problem
 from mpiopf.runner.progress import Progress, say, warn
 from mpiopf.runner.warmup import announcing_compiles
@@ -31,8 +30,7 @@ def _load(source: str) -> Job:
 
 
 def _solve(job: Job, problem: Problem) -> Reference:
-    settings = job.reference or ReferenceSettings()
-    return solve(problem, settings.starts, settings.time_limit)
+    return solve(problem, job.reference or ReferenceSettings())
 
 
 def print_references(source: str, as_json: bool) -> None:

@@ -6,12 +6,10 @@ import time
 import numpy as np
 
 from mpiopf.arrays import Array
-from mpiopf.exact.forms.cone import relaxation
+from mpiopf.exact.bounds import lower_bound
 from mpiopf.exact.forms.polar import local_optimum
-from mpiopf.exact.reference import Best, Reference, Tick
-from mpiopf.exact.solvers.clarabel import solve_conic
+from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
 from mpiopf.problems.ac.problem import AcProblem
-from mpiopf.problems.forms import CannotState
 from mpiopf.problems.uncertainty.extensive import Extensive
 from mpiopf.problems.uncertainty.stochastic import StochasticProblem
 
@@ -33,28 +31,21 @@ def polish(problem: AcProblem | StochasticProblem, x: Array, best: Best) -> None
 
 
 def solve(
-    problem: AcProblem | StochasticProblem, starts: int, seconds: float, tick: Tick
+    problem: AcProblem | StochasticProblem, settings: ReferenceSettings, tick: Tick
 ) -> Reference:
-    form, deadline = problem.extensive(), time.monotonic() + seconds
-    try:
-        relaxed = solve_conic(relaxation(form))
-        if relaxed.status == "infeasible":
-            return Reference("infeasible", note="even the cone relaxation has no feasible point")
-        bound = relaxed.bound
-        about_bound = (
-            "no bound, as Clarabel did not converge" if math.isnan(bound) else "cone bound"
-        )
-    except CannotState as why:
-        bound, about_bound = math.nan, f"no bound, as {why}"
+    form, deadline = problem.extensive(), time.monotonic() + settings.time_limit
+    bound = lower_bound(form, settings)
+    if bound.is_infeasible:
+        return Reference("infeasible", note=bound.note)
     best, rng = Best(problem), np.random.default_rng(0)
     found: list[float] = []
     start = form.inner.base_point[form.free]
-    while len(found) < starts and (not found or time.monotonic() < deadline):
+    while len(found) < settings.starts and (not found or time.monotonic() < deadline):
         tick()
         found.append(_descend(form, start, best))
         start = rng.uniform(problem.lower, problem.upper)
     agreeing = sum(
         value <= best.objective + _SAME * abs(best.objective) for value in found if value < math.inf
     )
-    note = f"IPOPT, best of {len(found)} starts, reached by {agreeing}; {about_bound}"
-    return best.reference("local", bound, note)
+    note = f"IPOPT, best of {len(found)} starts, reached by {agreeing}; {bound.note}"
+    return best.reference("local", bound.value, note)

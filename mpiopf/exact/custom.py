@@ -3,11 +3,11 @@
 import numpy as np
 
 from mpiopf.arrays import Array
-from mpiopf.exact.reference import Best, Reference, Tick
+from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
 from mpiopf.problems.problem import Problem
 
 
-def solve(problem: Problem, starts: int, seconds: float, tick: Tick) -> Reference:
+def solve(problem: Problem, settings: ReferenceSettings, tick: Tick) -> Reference:
     return Reference("unknown", note="no optimum or bound is known for a problem of your own")
 
 

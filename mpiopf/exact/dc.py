@@ -9,7 +9,7 @@ import numpy as np
 from mpiopf.arrays import Array, floats
 from mpiopf.exact.forms.dc import dc_program
 from mpiopf.exact.program import Solved, total
-from mpiopf.exact.reference import Best, Reference, Tick
+from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
 from mpiopf.exact.solvers.clarabel import solve_conic
 from mpiopf.problems.dc.problem import DcProblem
 from mpiopf.problems.forms import CannotState
@@ -34,9 +34,9 @@ def polish(problem: DcProblem, x: Array, best: Best) -> None:
         best.offer(solved.x)
 
 
-def solve(problem: DcProblem, starts: int, seconds: float, tick: Tick) -> Reference:
+def solve(problem: DcProblem, settings: ReferenceSettings, tick: Tick) -> Reference:
     choices = [len(buses) for buses in problem.system.plant_buses]
-    best, deadline = Best(problem), time.monotonic() + seconds
+    best, deadline = Best(problem), time.monotonic() + settings.time_limit
     pending: list[tuple[tuple[int, ...], float]] = [((), -math.inf)]  # sites, the parent's bound
     bound = math.inf
     while pending:

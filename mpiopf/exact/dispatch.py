@@ -8,7 +8,7 @@ import numpy as np
 from mpiopf.arrays import Array
 from mpiopf.exact.forms.dispatch_local import local_dispatch
 from mpiopf.exact.forms.dispatch_milp import Relaxation
-from mpiopf.exact.reference import Best, Reference, Tick
+from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
 from mpiopf.problems.dispatch.problem import DispatchProblem
 from mpiopf.problems.forms import CannotState
 
@@ -19,12 +19,12 @@ def polish(problem: DispatchProblem, x: Array, best: Best) -> None:
     best.offer(local_dispatch(problem, problem.decode(x)[0]).x)
 
 
-def solve(problem: DispatchProblem, starts: int, seconds: float, tick: Tick) -> Reference:
+def solve(problem: DispatchProblem, settings: ReferenceSettings, tick: Tick) -> Reference:
     try:
         relaxation, best = Relaxation(problem), Best(problem)
     except CannotState as why:
         return Reference("unknown", note=str(why))
-    bound, rounds, deadline = math.nan, 0, time.monotonic() + seconds
+    bound, rounds, deadline = math.nan, 0, time.monotonic() + settings.time_limit
     while not best.objective - bound <= _GAP and (not rounds or time.monotonic() < deadline):
         tick()
         status, dispatch, floor = relaxation.solve(max(deadline - time.monotonic(), 0.1), _GAP / 4)

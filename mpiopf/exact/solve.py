@@ -4,7 +4,7 @@ from importlib import import_module
 from types import ModuleType
 
 from mpiopf.arrays import Array, floats
-from mpiopf.exact.reference import Best, Reference, Tick
+from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
 from mpiopf.problems.problem import Problem
 from mpiopf.problems.registry import kind_of
 from mpiopf.selection.scores import FEASIBLE, FIRST_EXCESS, OBJECTIVE, VIOLATION
@@ -14,9 +14,9 @@ def _solver(problem: Problem) -> ModuleType:
     return import_module(f"mpiopf.exact.{kind_of(problem.settings).solver}")
 
 
-def solve(problem: Problem, starts: int, seconds: float, tick: Tick = lambda: None) -> Reference:
+def solve(problem: Problem, settings: ReferenceSettings, tick: Tick = lambda: None) -> Reference:
     """The optimum that is reported is always the problem's own evaluation of the point."""
-    return _solver(problem).solve(problem, starts, seconds, tick)
+    return _solver(problem).solve(problem, settings, tick)
 
 
 def polish(problem: Problem, x: Array, score: Array) -> tuple[Array, Array]:

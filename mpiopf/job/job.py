@@ -11,11 +11,12 @@ from typing import Any
 
 import mpiopf
 from mpiopf.errors import InputError, located, suggestion
+from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.inputs import limits
 from mpiopf.inputs.schema import lower_keys, validate
 from mpiopf.job.algorithms import POLISHED, Algorithm, count_variants, read_algorithm
 from mpiopf.job.hours import read_hours
-from mpiopf.job.schema import JobFile, ReferenceSettings
+from mpiopf.job.schema import JobFile
 from mpiopf.job.source import JobSource, read_source
 from mpiopf.problems.networks import NetworkScenario
 from mpiopf.problems.problem import Hour, Scenario, Sources
@@ -241,7 +242,7 @@ class Job:
             "job": self.source.text,
             "seed": self.file.seed,
             "repeats": self.file.repeats,
-            "reference": self.reference.model_dump() if self.reference else None,
+            "reference": self.reference.stored() if self.reference else None,
             "siting": self.file.siting and {"plants": self.file.siting.plants, "sited": self.sited},
             "hours": [
                 {"number": h.number, "values": {"heat": 1.0, "load": 1.0, **h.values}}

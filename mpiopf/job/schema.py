@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt
 
 from mpiopf.algorithms.scaling import Scaling
+from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.inputs.schema import AnyCase, Settings, Word
 from mpiopf.job.hours_schema import Hours
 from mpiopf.problems.settings import Bus
@@ -24,11 +25,6 @@ class Effort(Settings):
     iterations: Count | None = None
     scaling: Annotated[Scaling, AnyCase] = "centred"
     polish: bool = False
-
-
-class ReferenceSettings(Settings):
-    starts: Annotated[int, Field(ge=1, le=1000)] = 3
-    time_limit: PositiveFloat = 60.0
 
 
 class Siting(Settings):

@@ -64,7 +64,7 @@ def estimate(job: Job) -> Estimate:
         if job.reference:
             for _ in range(min(count, 2)):  # the first also builds the solver
                 started = time.perf_counter()
-                solve(problem, job.reference.starts, job.reference.time_limit)
+                solve(problem, job.reference)
             seconds += count * (time.perf_counter() - started)
     runs = cells * len(job.labels) * job.file.repeats
     return Estimate(runs, evaluations, cells * bool(job.reference), seconds)

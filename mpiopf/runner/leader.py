@@ -220,7 +220,7 @@ class Leader:
         self._watch.begin(key[:2], allowance=2 * settings.time_limit)
         try:
             problem = self._plan.problem(cell)
-            reference = solve(problem, settings.starts, settings.time_limit, self._tick)
+            reference = solve(problem, settings, self._tick)
             reference.x = None if reference.x is None else problem.decode(reference.x)[0]
         except StorageError:
             raise

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mpiopf
+from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.exact.solve import solve
 from tests.problems.test_chp import FLEET
 from tests.support import (
@@ -29,7 +30,7 @@ PLANTS = {"wind": {"bus": 2, "mw": 30}, "solar": {"bus": 13, "mw": 20}}
 
 def optimum(starts=3, seconds=60, **keys):
     p = problem(**keys)
-    found = solve(p, starts, seconds)
+    found = solve(p, ReferenceSettings(starts=starts, time_limit=seconds))
     if found.x is not None:
         objective, violation, _ = p.evaluate(found.x)
         assert objective[0] == found.optimum and violation[0] <= 1e-6

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpiopf
+from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.exact.solve import solve
 from mpiopf.network.load import load_case
 from mpiopf.powerflow.reactive import reactive_shares
@@ -68,7 +69,9 @@ def test_oddities(oddity):
 
 @pytest.mark.parametrize("oddity", ODDITIES)
 def test_oddities_have_an_optimum_above_their_bound(oddity):
-    found = solve(problem(case=ODDITIES[oddity], voltage_limits=[0.9, 1.1]), 1, 60)
+    found = solve(
+        problem(case=ODDITIES[oddity], voltage_limits=[0.9, 1.1]), ReferenceSettings(starts=1)
+    )
     assert found.status == "local" and 0.97 * found.optimum < found.bound <= found.optimum
 
 
