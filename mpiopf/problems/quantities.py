@@ -1,6 +1,6 @@
-"""Each kind's equations, stated once for every form, and the quantities that they give names to.
+"""A network's equations, stated once for every form, and the quantities that they give names to.
 
-p, q, h, plant_mw   MW, MVAr and MWth of each generator, unit or plant
+p, q, plant_mw      MW and MVAr of each generator or plant
 vm, w, angle        |V| and |V|² per node; θ_from − θ_to per link
 flows               per unit, entering each link at its two ends
 """
@@ -13,7 +13,7 @@ import numpy as np
 from mpiopf.arrays import Array
 from mpiopf.problems.controls import chosen
 from mpiopf.problems.forms import Form, Vector
-from mpiopf.problems.systems import AcSystem, DcSystem, FleetSystem
+from mpiopf.problems.systems import AcSystem, DcSystem
 
 
 class Voltages:
@@ -117,12 +117,3 @@ class DcQuantities:
         self.link_mw = (self.angle - model.shift) * model.susceptance
         self.p = chosen(np.concatenate([x, slack_p]), system.p_rows, units.p * units.in_service)
         self.plant_mw = system.controls.applied(x, "plant", system.available)
-
-
-class FleetQuantities:
-    def __init__(self, form: Form, system: FleetSystem, x: Vector) -> None:
-        fleet, values = system.fleet, np.concatenate([x, np.zeros(1)])
-        self.p, self.h = (values[rows] for rows in system.rows)
-        giving = self.p[np.array(fleet.power_units, dtype=int)]
-        i, k = np.nonzero(fleet.losses)
-        self.loss_mw = form.total(giving[i] * giving[k] * fleet.losses[i, k])

@@ -1,4 +1,4 @@
-"""One hour's network or fleet with its controls: all that a term or a limit may look at.
+"""One hour's network with its controls: all that a term or a limit may look at.
 
 A kernel keeps a candidate in `values`, a lane array. Its first rows are the controls, and the
 systems say which later rows hold what follows from them.
@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 
 from mpiopf.arrays import Array
-from mpiopf.fleet.fleet import Fleet
 from mpiopf.network.case import Case
 from mpiopf.powerflow.dc import DcModel
 from mpiopf.powerflow.model import Network
@@ -212,24 +211,3 @@ class DcSystem(NetworkSystem):
         fixed -= (self.demand.real + case.buses.gs)[network.bus]
         fixed -= network.at_nodes(node[case.branches.from_bus[self.ties]], self.tie_schedule)
         return fixed + network.at_nodes(node[case.branches.to_bus[self.ties]], self.tie_schedule)
-
-
-@dataclass(frozen=True, eq=False)
-class FleetSystem:
-    """The controls are P of each unit that gives power, then H of each that gives heat."""
-
-    fleet: Fleet  # with the plants as its last units
-    power_demand: float
-    heat_demand: float
-
-    @cached_property
-    def rows(self) -> tuple[Array, Array]:
-        """Of each unit's P and H. A row of zeros follows the controls, for what a unit lacks."""
-        power, heat = self.fleet.power_units, self.fleet.heat_units
-        p, h = np.full((2, len(self.fleet.units)), len(power) + len(heat))
-        p[power], h[heat] = np.arange(len(power)), len(power) + np.arange(len(heat))
-        return p, h
-
-    def dispatch(self, p: Array, h: Array) -> Array:
-        """Every unit's P and H in the order of the controls."""
-        return np.r_[p[self.fleet.power_units], h[self.fleet.heat_units]]

@@ -16,11 +16,12 @@ from mpiopf.exact.forms.polar import Polar
 from mpiopf.exact.forms.smooth import Smooth
 from mpiopf.exact.solvers.clarabel import solve_conic
 from mpiopf.exact.solvers.ipopt import Ipopt
+from mpiopf.problems.fleets import FleetQuantities
 from mpiopf.problems.forms import NUMBERS, CannotState
 from mpiopf.problems.limits.control import ControlRange
 from mpiopf.problems.limits.registry import LIMITS
 from mpiopf.problems.objectives.registry import TERMS
-from mpiopf.problems.quantities import DcQuantities, FleetQuantities
+from mpiopf.problems.quantities import DcQuantities
 from mpiopf.selection.scores import FIRST_EXCESS
 from tests.support import DIAB, MATPOWER, PGLIB, population, problem
 
