@@ -2,10 +2,11 @@
 
 from mpiopf.problems.objectives.cost import Cost
 from mpiopf.problems.objectives.deviation import Deviation
+from mpiopf.problems.objectives.emission import Emission
 from mpiopf.problems.objectives.fleet_cost import FleetCost
 from mpiopf.problems.objectives.loss import Loss
 from mpiopf.problems.parts import Term
 
-TERMS: list[type[Term]] = [Cost, FleetCost, Loss, Deviation]
+TERMS: list[type[Term]] = [Cost, FleetCost, Loss, Deviation, Emission]
 
 UNITS = {term.name: term.unit for term in TERMS}
