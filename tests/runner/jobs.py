@@ -68,3 +68,40 @@ def serial_rows(text):
     """Write job.toml, and give the export of one unbroken serial run."""
     mpiopf.run(write("job.toml", text), "serial", quiet=True)
     return exported("serial")
+
+
+# A method that does TROUBLE in repeat 4, on its second generation. It knows the repeat by its
+# random stream.
+TROUBLED_METHOD = """
+import ctypes, os, re, signal, threading, time
+from mpiopf.runner.search import random_stream
+from mpiopf.store.grid import RunKey
+CURSED = random_stream(0, RunKey("base", 1, "mine", 4)).random()
+class Mine:
+    def __init__(self, lower, upper, evaluations, rng):
+        self.lower, self.upper, self.rng, self.is_cursed = lower, upper, rng, rng.random() == CURSED
+    def ask(self):
+        return self.rng.uniform(self.lower, self.upper, (10, len(self.lower)))
+    def tell(self, fitness):
+        if self.is_cursed:
+            open("entered", "w").close()
+            TROUBLE
+"""
+TROUBLED_JOB = """
+repeats = 9
+evaluations = 100
+[problem]
+kind = "function"
+[algorithms.mine]
+method = "mine.py:Mine"
+"""
+CURSED_RUN = "the run of 'mine' on scenario 'base', hour 1, repeat 4"
+
+
+def troubled(trouble):
+    write("mine.py", TROUBLED_METHOD.replace("TROUBLE", trouble))
+    return write("job.toml", TROUBLED_JOB)
+
+
+def statuses(folder):
+    return [row["status"] for row in exported(folder)]
