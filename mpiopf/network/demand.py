@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,31 +37,31 @@ def _buses_of(case: Case, kind: str, place: str) -> Array:
     return np.flatnonzero(buses.area == int(number[1]))
 
 
-def bus_loads(case: Case, values: Mapping[str, float]) -> Array:
-    """Complex MW per bus. A bus's own value goes before its area's, and that before `load`."""
-    own = case.buses.pd + 1j * case.buses.qd
-    loads = own * values.get("load", 1.0)
-    given = {"areas": np.zeros(len(own), dtype=bool), "buses": np.zeros(len(own), dtype=bool)}
-    for key in sorted(filter(None, map(_KEY.fullmatch, values)), key=lambda key: key[2]):
+@lru_cache(maxsize=8)
+def _places(case: Case, keys: tuple[str, ...]) -> list[tuple[str, Array, float | None]]:
+    """For each local load its key, its buses, and the value that stands for the case's own load."""
+    places, seen = [], set()
+    for key in sorted(filter(None, map(_KEY.fullmatch, keys)), key=lambda key: key[2]):
         unit, kind, place = key.groups()
         with located(f"hours.{kind}"):
-            buses, value = _buses_of(case, kind, place), values[key[0]]
-            mw = own[buses].real.sum()
-            if given[kind][buses].any():
+            buses = _buses_of(case, kind, place)
+            if (kind, buses[0]) in seen:
                 raise InputError(f"{place!r} is given twice, under two names; remove one")
-            if (
-                not mw
-                and value
-                and (kind == "areas" or unit == "load")
-                and not (unit == "load" and own[buses].any())
-            ):
+            mw = float(case.buses.pd[buses].sum())
+            if not mw and (kind, unit) != ("buses", "mw"):
                 raise InputError(
                     f"{place!r} has no load in {case.source} to scale; give it one there, or give "
                     'the load of a bus with base = "mw"'
                 )
-        given[kind][buses] = True
-        if unit == "load":
-            loads[buses] = own[buses] * value
-        else:
-            loads[buses] = own[buses] * (value / mw) if mw else value + 1j * own[buses].imag
+        seen.add((kind, buses[0]))
+        places.append((key[0], buses, (mw or None) if unit == "mw" else 1.0))
+    return places
+
+
+def bus_loads(case: Case, values: Mapping[str, float]) -> Array:
+    """Complex MW per bus. A bus's own value goes before its area's, and that before `load`."""
+    own = case.buses.pd + 1j * case.buses.qd
+    loads = own * values.get("load", 1.0)
+    for key, buses, base in _places(case, tuple(values)):
+        loads[buses] = own[buses] * (values[key] / base) if base else own[buses] + values[key]
     return loads

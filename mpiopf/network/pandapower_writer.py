@@ -138,6 +138,8 @@ def _users_net(tables: t.CaseTables, solved: t.CaseTables, changes: Mapping[str,
         net[element]["scaling"] *= changes["load"]
     for element in ("ward", "xward"):
         net[element][["ps_mw", "qs_mvar"]] *= changes["load"]
+    for bus, mw, mvar in changes.get("loads", ()):
+        pp.create_load(net, bus, mw, mvar, name="difference in this hour")
     for name, bus, mw, mvar in changes["injections"]:
         pp.create_sgen(net, bus, mw, mvar, name=name, controllable=False)
     for bus, mvar in changes.get("susceptances", ()):

@@ -17,6 +17,8 @@ def solved_tables(tables: t.CaseTables, solution: Mapping[str, Any]) -> t.CaseTa
     changes = solution["changes"]
     position = {number: i for i, number in enumerate(tables.bus[:, t.BUS_I])}
     solved.bus[:, [t.PD, t.QD]] *= changes["load"]
+    for bus, mw, mvar in changes.get("loads", ()):
+        solved.bus[position[bus], [t.PD, t.QD]] += mw, mvar
     for _, bus, mw, mvar in changes["injections"]:
         solved.bus[position[bus], [t.PD, t.QD]] -= mw, mvar
     for bus, mvar in changes.get("susceptances", ()):

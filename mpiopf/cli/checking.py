@@ -1,0 +1,83 @@
+"""`mpiopf check`: how a network, or a job and its hours, were read."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mpiopf.cli.showing import violation_line
+from mpiopf.errors import listing
+from mpiopf.inputs.files import bundled
+from mpiopf.runner.progress import say
+
+
+def _check_case(source: str) -> None:
+    from mpiopf.problems.ac.scenario import AcScenario
+    from mpiopf.problems.problem import Hour, Sources
+    from mpiopf.problems.registry import make_scenario
+    from mpiopf.runner.warmup import announcing_compiles
+
+    keys = {"case": source, "controls": [], "objective": "loss", "limits": []}
+    scenario = make_scenario(keys, {}, Sources(Path()))
+    assert isinstance(scenario, AcScenario)
+    case = scenario.case
+    buses, units, branches = case.buses, case.generators, case.branches
+    print(f"{case.source}, on a base of {case.base_mva:g} MVA")
+    print(
+        f"  {buses.in_service.sum()} buses in service; "
+        f"reference {listing(buses.number[buses.is_reference])}"
+    )
+    print(
+        f"  {branches.in_service.sum()} branches in service, "
+        f"{np.isfinite(branches.rating[branches.in_service]).sum()} with a rating"
+    )
+    costs = "with costs" if case.p_costs else "no costs: only loss and deviation can be minimised"
+    print(
+        f"  {units.in_service.sum()} generators in service, "
+        f"up to {units.p_max[units.in_service].sum():.8g} MW; {costs}"
+    )
+    print(f"  load {buses.pd.sum():.8g} MW and {buses.qd.sum():.8g} MVAr")
+    with announcing_compiles(say):
+        solution = scenario.at(Hour()).solution(np.zeros(0))
+    if not solution.arrays:
+        print("The base power flow does not converge at the case's own set points.")
+    else:
+        vm = solution.arrays["vm_pu"]
+        low, high = (
+            f"{vm[i]:.6f} at {case.bus_label(int(i))}" for i in (np.nanargmin(vm), np.nanargmax(vm))
+        )
+        print("The base power flow converges.")
+        print(
+            f"  slack {solution.arrays['p_mw'][units.is_slack].sum():.8g} MW, "
+            f"loss {solution.figures['loss_mw']:.8g} MW"
+        )
+        print(f"  voltages from {low} to {high}")
+        print(f"  {len(solution.violations)} limit(s) exceeded")
+        for violation in solution.violations[:10]:
+            print(f"    {violation_line(violation._replace(enforced=True)._asdict())}")
+    for warning in scenario.warnings:
+        print(f"warning: {warning}")
+
+
+def _check_job(source: str) -> None:
+    from mpiopf.job.job import load_job
+    from mpiopf.problems.networks import NetworkScenario
+
+    job = load_job(source)
+    print(
+        f"{job.name}: {len(job.scenarios)} scenario(s), {len(job.hours)} hour(s), "
+        f"{len(job.labels)} algorithm(s), {job.file.repeats} repeat(s)"
+    )
+    print("\n".join(job.profile.summary) or "Without [hours], the load is the case's own.")
+    for name, scenario in list(job.scenarios.items())[:10]:
+        if isinstance(scenario, NetworkScenario):
+            mw = [scenario.demand(hour).real.sum() for hour in job.profile.hours]
+            print(
+                f"scenario {name}: {scenario.case.source}, load {min(mw):.6g} to {max(mw):.6g} MW"
+            )
+    for warning in job.warnings:
+        print(f"warning: {warning}")
+
+
+def check(source: str) -> None:
+    is_bundled_job = source.lower() in bundled("jobs").keys() - bundled("cases").keys()
+    (_check_job if source.lower().endswith(".toml") or is_bundled_job else _check_case)(source)
