@@ -175,7 +175,7 @@ def _from_workbook(path: Path, is_header: HeaderTest, wanted: str, sheet: str | 
         raise InputError(f"{path}: there is no sheet {sheet!r}; {suggestion(sheet, sheets)}")
 
     def rows(title: str) -> Iterator[Row]:
-        first, values = sheets[title]
+        first, _, values = sheets[title]
         return _content((n, map(cell_text, cells)) for n, cells in enumerate(values, first))
 
     heads = {title: _head(rows(title)) for title in titles}

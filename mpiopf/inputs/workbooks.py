@@ -5,7 +5,7 @@ import re
 import zipfile
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpiopf.errors import InputError, located
 from mpiopf.inputs import limits
@@ -15,6 +15,14 @@ SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _FILLED_BEYOND_Z = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)><(?!/)')
 _LAST_FILLED_ROW = re.compile(rb'.* r="[A-Z]+(\d+)"[^>]*(?<!/)><(?!/)', re.DOTALL)
 _ERROR_CELL = re.compile(rb'(<(?:\w+:)?c [^>]*)\bt="e"')
+
+
+class Sheet(NamedTuple):
+    """The rectangle of a sheet's values, and the numbers of its first row and column."""
+
+    first: int
+    left: int
+    rows: list[list[Any]]
 
 
 def _refuse_span(cells: int) -> None:
@@ -48,8 +56,7 @@ def _prepared(data: bytes) -> bytes:
     return mended.getvalue()
 
 
-def read_sheets(path: Path, limit: int) -> dict[str, tuple[int, list[list[Any]]]]:
-    """For each sheet, the number of its first filled row, and its values from there on."""
+def read_sheets(path: Path, limit: int) -> dict[str, Sheet]:
     from python_calamine import CalamineWorkbook, PasswordError
 
     data = read_bytes(path, limit)
@@ -61,7 +68,8 @@ def read_sheets(path: Path, limit: int) -> dict[str, tuple[int, list[list[Any]]]
             for name in book.sheet_names:
                 sheet = book.get_sheet_by_name(name)
                 _refuse_span(cells := cells + sheet.height * sheet.width)
-                sheets[name] = (sheet.start or (0, 0))[0] + 1, sheet.to_python()
+                top, left = sheet.start or (0, 0)
+                sheets[name] = Sheet(top + 1, left + 1, sheet.to_python())
         except (InputError, KeyboardInterrupt, SystemExit):
             raise
         except PasswordError:

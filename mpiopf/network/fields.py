@@ -1,6 +1,7 @@
 """Read the fields of a MATPOWER struct: from a PYPOWER dict, a `.mat` file or a `.m` file."""
 
 import io
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -40,10 +41,13 @@ def _is_empty(value: Any) -> bool:
 def tables_from_fields(source: str, fields: Mapping[str, Any]) -> t.CaseTables:
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
-            raise InputError(f"{source}: mpc.{name} is missing; a MATPOWER case needs it")
-    if str(fields.get("version", 2)) not in ("2", "2.0"):
-        raise InputError(f"{source}: the format version is not 2; save it again with savecase")
+            raise InputError(f"{source}: {name} is missing; a MATPOWER case needs it")
+    version = "".join(map(str, np.ravel(fields.get("version", 2)))).removesuffix(".0")
+    if version not in ("1", "2"):
+        raise InputError(f"{source}: the format version is not 1 or 2; save it again with savecase")
     matrices = {name: _matrix(source, name, fields[name]) for name in t.MATRICES if name in fields}
+    if version == "1":  # any further columns are results
+        matrices |= {"gen": matrices["gen"][:, :10], "branch": matrices["branch"][:, :11]}
     base = _matrix(source, "baseMVA", fields["baseMVA"])
     if base.size != 1:
         raise InputError(f"{source}: baseMVA is not one number; correct it")
@@ -66,20 +70,23 @@ def tables_from_fields(source: str, fields: Mapping[str, Any]) -> t.CaseTables:
     for name, value in fields.items():
         if name not in _READ | _DESCRIPTIVE | _RESULTS and not _is_empty(value):
             what = f" ({_EXPLAINED[name]})" if name in _EXPLAINED else ""
-            tables.warnings.append(f"mpc.{name}{what} cannot be modelled and is left out")
+            tables.warnings.append(f"the field {name}{what} cannot be modelled and is left out")
     return tables
 
 
 def read_mat(path: Path) -> t.CaseTables:
+    import pymatreader
     from scipy.io import loadmat
 
-    data = io.BytesIO(read_bytes(path, limits.CASE_BYTES))
+    data = read_bytes(path, limits.CASE_BYTES)
     try:
-        variables = loadmat(data, simplify_cells=True)
-    except Exception as error:  # scipy raises many kinds for a damaged file
-        raise InputError(
-            f"{path}: cannot be read ({error}); save it in MATLAB with save(..., '-v7')"
-        ) from None
+        with warnings.catch_warnings(action="ignore"):
+            if data.startswith(b"MATLAB 7.3"):
+                variables = pymatreader.read_mat(path)
+            else:
+                variables = loadmat(io.BytesIO(data), simplify_cells=True)
+    except Exception:  # both raise many kinds for a damaged file
+        raise InputError(f"{path}: cannot be read as a MAT-file; save it again in MATLAB") from None
     variables = {name: value for name, value in variables.items() if not name.startswith("__")}
     cases = [value for value in variables.values() if isinstance(value, dict) and "bus" in value]
     if len(cases) > 1:

@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from mpiopf.errors import InputError
+from mpiopf.inputs import limits
 from mpiopf.inputs.files import DATA, find
+from mpiopf.inputs.workbooks import SUFFIXES, read_sheets
 from mpiopf.network.case import Case
 from mpiopf.network.fields import read_mat, tables_from_fields
 from mpiopf.network.m_reader import read_m
+from mpiopf.network.sheets import read_case_sheets
 from mpiopf.network.tables import CaseTables
 from mpiopf.network.validate import build_case
 
@@ -26,6 +29,11 @@ def _read_pandapower(source: Any) -> CaseTables:
     return pandapower_reader.read_net(source, "the pandapower network")
 
 
+def _read_workbook(path: Path) -> CaseTables:
+    sheets = read_sheets(path, limits.CASE_BYTES)
+    return _read_pandapower(path) if "dtypes" in sheets else read_case_sheets(path, sheets)
+
+
 def _read(source: Any, folder: Path) -> CaseTables:
     if isinstance(source, Mapping):
         if "ext_grid" in source:
@@ -38,11 +46,12 @@ def _read(source: Any, folder: Path) -> CaseTables:
     if str(source).lower().startswith(_BUILT_IN):
         return _read_pandapower(str(source))
     path = find(source, folder, "cases")
-    readers = {".m": read_m, ".mat": read_mat, ".json": _read_pandapower, ".xlsx": _read_pandapower}
+    readers = {".m": read_m, ".mat": read_mat, ".json": _read_pandapower}
+    readers |= dict.fromkeys(SUFFIXES, _read_workbook)
     if path.suffix.lower() not in readers:
         raise InputError(
-            f"{path}: this kind of file is not read; save the case as MATPOWER's .m or .mat, or "
-            "as pandapower's .json or .xlsx"
+            f"{path}: this kind of file is not read; save the case as MATPOWER's .m or .mat, as "
+            "pandapower's .json, or as a workbook"
         )
     tables = readers[path.suffix.lower()](path)
     if path.is_relative_to(DATA):

@@ -49,7 +49,7 @@ def _typed(frame: pd.DataFrame, dtypes: dict[str, str]) -> pd.DataFrame:
 
 def _truth(value: Any) -> bool:
     if str(value).strip().lower() not in ("true", "false", "1", "0", "1.0", "0.0"):
-        raise ValueError(f"{value!r} is neither TRUE nor FALSE")
+        raise InputError(f"{value!r} is neither TRUE nor FALSE; write one of these")
     return str(value).strip().lower() in ("true", "1", "1.0")
 
 
@@ -68,7 +68,7 @@ def net_from_json(text: str) -> Any:
 
 
 def _net_from_excel(data: bytes) -> Any:
-    sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
+    sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="calamine")
     for name, listed in sheets.pop("dtypes").groupby("element"):
         if name in sheets:
             _typed(sheets[name], dict(zip(listed["column"], listed["dtype"], strict=True)))
@@ -83,11 +83,12 @@ def open_net(path: Path) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
             return net_from_json(content) if isinstance(content, str) else _net_from_excel(content)
-    except Exception as error:  # pandas and pandapower raise many kinds for a foreign file
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception:  # pandas and pandapower raise many kinds for a foreign file
         writer = "to_json" if is_json else "to_excel"
         raise InputError(
-            f"{path}: cannot be read as a pandapower network ({type(error).__name__}: {error}); "
-            f"save it with pandapower.{writer}"
+            f"{path}: cannot be read as a pandapower network; save it with pandapower.{writer}"
         ) from None
 
 

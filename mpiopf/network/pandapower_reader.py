@@ -266,9 +266,9 @@ def read_net(net: Any, source: str) -> t.CaseTables:
     except InputError:
         raise
     except Exception as error:  # the converter raises many kinds for an inconsistent network
+        reason = f" ({error})" if isinstance(error, UserWarning) else ""  # those are for users
         raise InputError(
-            f"{source}: pandapower cannot convert it ({type(error).__name__}: {error}); "
-            "pandapower.diagnostic may show why"
+            f"{source}: pandapower cannot convert it{reason}; pandapower.diagnostic may show why"
         ) from None
     finally:
         logger.setLevel(level)
