@@ -32,7 +32,7 @@ class ReactiveShares(NamedTuple):
 
 def reactive_shares(case: Case) -> ReactiveShares:
     units = case.generators
-    regulating = units.in_service & case.buses.is_regulated[units.bus]
+    regulating = units.in_service & case.buses.is_regulated[units.bus] & np.isnan(units.q_per_p)
 
     def by_bus(values: Array) -> Array:
         return np.bincount(units.bus, np.where(regulating, values, 0), len(case.buses.number))

@@ -52,8 +52,8 @@ class Form:
     def within(self, x: Vector, lower: ArrayLike, upper: ArrayLike, base: float = 1.0) -> None:
         """Require lower ≤ x ≤ upper. `base` is one per unit of x."""
 
-    def within_circle(self, p: Vector, q: Vector, radius: Array) -> None:
-        """Require p² + q² ≤ radius², all per unit."""
+    def within_circle(self, p: Vector, q: Vector, radius: Array, w: Vector) -> None:
+        """Require p² + q² ≤ w × radius², all per unit."""
 
 
 NUMBERS = Form()

@@ -66,9 +66,13 @@ class AcQuantities:
             self._flow(voltages.inner, network.y_ft, voltages.imaginary),
             self._flow(voltages.w[network.end], network.y_tf, -voltages.imaginary),
         )
-        columns, nodes, is_reactive = system.injections
+        by = system.injections
         size, free, pq = network.size, network.free_count, network.pq_count
-        injected = form.summed(x[columns] / base, nodes + size * is_reactive, 2 * size)
+        injected = form.summed(
+            x[by["control"]] * (by["factor"] / base),
+            by["node"] + size * by["is_reactive"],
+            2 * size,
+        )
         scheduled, sent = Flow(injected[:size] + given.p, injected[size:] + given.q), self._sent()
         lacking = Flow(sent.p - scheduled.p, sent.q - scheduled.q)
         form.within(np.concatenate([lacking.p[:free], lacking.q[:pq]]), 0, 0)
@@ -106,8 +110,13 @@ class AcQuantities:
         regulating = system.shares.regulating
         hosts = np.where(regulating, network.node[units.bus] - network.pq_count, 0)
         shared = system.shares.split(self.node_q[hosts], self._form.positive_part)
-        set_q = system.controls.applied(self.x, "q", units.q * units.in_service)
-        return shared * regulating + set_q * ~regulating
+        set_q = system.controls.applied(self.x, "q", system.set_q)
+        is_load = np.isfinite(units.q_per_p)
+        return (
+            shared * regulating
+            + set_q * ~(regulating | is_load)
+            + self.p * np.nan_to_num(units.q_per_p)
+        )
 
 
 class DcQuantities:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from mpiopf.arrays import Array
+from mpiopf.arrays import Array, columns
 from mpiopf.network.case import Case
 from mpiopf.powerflow.dc import DcModel
 from mpiopf.powerflow.model import Network
@@ -22,6 +22,7 @@ from mpiopf.problems.controls import Controls
 Built = TypeVar("Built")
 
 USUAL_LOSS = 0.02  # of the load
+_INJECTION = columns(control=int, node=int, is_reactive=bool, factor=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,9 @@ class AcSystem(NetworkSystem):
     def is_set_outside_band(self) -> Array:
         """Per bus: its voltage is no control, and is held outside its limits."""
         buses = self.case.buses
-        fixed = buses.is_regulated & (self.controls.rows("v", len(buses.vm)) < 0)
+        fixed = buses.is_regulated & (
+            (self.controls.rows("v", len(buses.vm)) < 0) | buses.holds_voltage
+        )
         return fixed & ((buses.vm < self.vm_min) | (buses.vm > self.vm_max))
 
     @property
@@ -109,8 +112,19 @@ class AcSystem(NetworkSystem):
 
     @cached_property
     def priced_units(self) -> Array:
-        """The regulating units whose own share of their bus's Q is needed, for its cost."""
-        return np.flatnonzero(self.shares.regulating & (self.case.q_costs is not None))
+        """The units whose Q follows from their bus's, or from their P, and has a cost."""
+        follows = self.shares.regulating | (
+            np.isfinite(self.case.generators.q_per_p) & (self.p_rows >= 0)
+        )
+        return np.flatnonzero(follows & (self.case.q_costs is not None))
+
+    @cached_property
+    def set_q(self) -> Array:
+        """MVAr per generator where no control acts. A dispatchable load keeps its power factor."""
+        units = self.case.generators
+        return np.where(
+            np.isnan(units.q_per_p), units.q * units.in_service, units.q_per_p * units.p
+        )
 
     @property
     def row_count(self) -> int:
@@ -133,30 +147,31 @@ class AcSystem(NetworkSystem):
         return self.network.node[[buses[0] for buses in self.plant_buses]]
 
     @cached_property
-    def injections(self) -> tuple[Array, Array, Array]:
-        """The controls that inject power, their nodes, and whether it is reactive."""
-        node = self.network.node
-        at_unit = node[self.case.generators.bus]
+    def injections(self) -> Array:
+        """How controls inject power, as records of `_INJECTION`."""
+        node, units = self.network.node, self.case.generators
         kinds = (
-            ("p", at_unit, 0),
-            ("plant", self.plant_nodes, 0),
-            ("q", at_unit, 1),
-            ("injection", node, 1),
+            ("p", node[units.bus], False, 1.0),
+            ("plant", self.plant_nodes, False, 1.0),
+            ("q", node[units.bus], True, 1.0),
+            ("injection", node, True, 1.0),
+            ("p", node[units.bus], True, units.q_per_p),
         )
         found = [
-            (column, nodes[target], reactive)
-            for kind, nodes, reactive in kinds
+            (column, nodes[target], is_reactive, factor)
+            for kind, nodes, is_reactive, factors in kinds
             for column, target in zip(*self.controls.of(kind), strict=True)
+            if np.isfinite(factor := np.broadcast_to(factors, len(nodes))[target])
         ]
-        columns, nodes, reactive = np.array(found, dtype=np.int64).reshape(-1, 3).T
-        return columns, nodes, reactive
+        return np.array(found, _INJECTION)
 
     @cached_property
     def fixed_power(self) -> Array:
         """What each node injects, per unit, without the controls and the regulating units."""
         network, units = self.network, self.case.generators
         p = np.where(self.p_rows >= 0, 0, units.p)
-        q = np.where(self.shares.regulating | (self.q_rows >= 0), 0, units.q)
+        is_moving_load = np.isfinite(units.q_per_p) & (self.p_rows >= 0)
+        q = np.where(self.shares.regulating | (self.q_rows >= 0) | is_moving_load, 0, self.set_q)
         plants = np.where(self.controls.rows("plant", len(self.available)) >= 0, 0, self.available)
         live = units.in_service
         given = network.at_nodes(network.node[units.bus[live]], (p + 1j * q)[live])
@@ -165,22 +180,24 @@ class AcSystem(NetworkSystem):
 
     def scheduled(self, x: Array) -> Array:
         """What each node injects at these controls, but for the slack and the regulating units."""
-        columns, nodes, is_reactive = self.injections
-        power = x[columns] * np.where(is_reactive, 1j, 1) / self.case.base_mva
-        return self.fixed_power + self.network.at_nodes(nodes, power)
+        control, node, is_reactive, factor = (
+            self.injections[name] for name in _INJECTION.names or ()
+        )
+        power = x[control] * factor * np.where(is_reactive, 1j, 1) / self.case.base_mva
+        return self.fixed_power + self.network.at_nodes(node, power)
 
     def ratio(self, x: Array) -> Array:
         return self.controls.applied(x, "tap", self.case.branches.ratio)[self.network.branch]
 
     def admittance(self, x: Array) -> sparse.csr_array:
-        network, (columns, buses) = self.network, self.controls.of("susceptance")
-        switched = network.at_nodes(network.node[buses], 1j * x[columns] / self.case.base_mva)
+        network, (switches, buses) = self.network, self.controls.of("susceptance")
+        switched = network.at_nodes(network.node[buses], 1j * x[switches] / self.case.base_mva)
         return network.admittance(self.ratio(x), self.fixed_shunt + switched)
 
     def at_set_points(self, voltage: Array, x: Array) -> Array:
-        columns, buses = self.controls.of("v")
+        set_points, buses = self.controls.of("v")
         nodes, voltage = self.network.node[buses], voltage.copy()
-        voltage[nodes] *= x[columns] / np.abs(voltage[nodes])
+        voltage[nodes] *= x[set_points] / np.abs(voltage[nodes])
         return voltage
 
 

@@ -83,6 +83,9 @@ class Convex(Form):
         ):
             self.program.within(entry, least, most)
 
-    def within_circle(self, p: Vector, q: Vector, radius: Array) -> None:
-        for flow in zip(p / radius, q / radius, strict=True):
-            self.program.cone(1.0, *flow)
+    def within_circle(self, p: Vector, q: Vector, radius: Array, w: Vector) -> None:
+        for *flow, most in zip(p / radius, q / radius, w, strict=True):
+            if any(total([most]).terms.values()):
+                self.program.cone((most + 1) / 2, *flow, (most - 1) / 2)
+            else:
+                self.program.cone(math.sqrt(total([most]).constant), *flow)

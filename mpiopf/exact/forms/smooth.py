@@ -132,6 +132,6 @@ class Smooth(Form):
         self.floor = np.r_[self.floor, low[rest] / base]
         self.ceiling = np.r_[self.ceiling, high[rest] / base]
 
-    def within_circle(self, p: Vector, q: Vector, radius: Array) -> None:
+    def within_circle(self, p: Vector, q: Vector, radius: Array, w: Vector) -> None:
         # Scaled so that, near the limit, the constraint is in per unit of flow.
-        self.within((p * p + q * q) / (2 * radius), -np.inf, radius / 2)
+        self.within((p * p + q * q) / (2 * radius) - w * (radius / 2), -np.inf, 0)

@@ -26,13 +26,15 @@ def _refuse_repeats(controls: list[Control]) -> list[Control]:
 
 
 def voltage_controls(case: Case, vm_min: Array, vm_max: Array) -> list[Control]:
-    """One per regulated bus, in the order of the generators."""
+    """One per regulated bus, in the order of the generators. A held one has no range."""
     hosts = case.generators.bus[case.generators.in_service]
     controls = []
     for bus in dict.fromkeys(hosts[case.buses.is_regulated[hosts]].tolist()):
         start = np.clip(case.buses.vm[bus], vm_min[bus], vm_max[bus])
         lower = vm_min[bus] if vm_min[bus] > 0 else start - _USUAL_BAND
         upper = vm_max[bus] if vm_max[bus] < np.inf else start + _USUAL_BAND
+        if case.buses.holds_voltage[bus]:
+            lower = upper = start = case.buses.vm[bus]
         controls.append(
             Control("v", bus, f"V{case.buses.number[bus]}", "p.u.", lower, upper, start)
         )

@@ -40,7 +40,7 @@ STEP = columns(control=np.uint32, lower=float, size=float)
 INJECTION = columns(control=np.uint32, row=np.uint32, per_unit=float)  # of the scheduled power
 SET_POINT = columns(control=np.uint32, node=np.uint32)
 ENTRY = columns(control=np.uint32, exponent=np.int32, value=complex)  # value · control^exponent
-Q_SHARE = columns(node_row=np.uint32, anchor=float, bus_anchor=float, up=float, down=float)
+Q_SHARE = columns(source=np.uint32, anchor=float, bus_anchor=float, up=float, down=float)
 
 
 class Wiring(NamedTuple):
@@ -134,7 +134,7 @@ def _generation(y: Admittance, wiring: Wiring, state: State, values: Array) -> N
             store(values, row, given * wiring.base_mva)
             row += 1
     for share in wiring.q_shares:
-        beyond = load(values, share.node_row) - share.bus_anchor
+        beyond = load(values, share.source) - share.bus_anchor
         own = share.up * maximum(beyond, 0.0) + share.down * minimum(beyond, 0.0)
         store(values, row, share.anchor + own)
         row += 1

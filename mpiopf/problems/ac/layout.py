@@ -42,30 +42,33 @@ def _lane_entries(system: AcSystem) -> list[Array]:
     return [column[by_row] for column in entries]
 
 
+def _q_shares(system: AcSystem) -> Array:
+    network, units = system.network, system.case.generators
+    shares = records(
+        Q_SHARE,
+        source=system.first_q_row + network.node[units.bus] - network.pq_count,
+        **{name: getattr(system.shares, name) for name in ("anchor", "bus_anchor", "up", "down")},
+    )
+    loads = np.isfinite(units.q_per_p)  # their Q is a share of their own P
+    ratio = {"up": units.q_per_p, "down": units.q_per_p}
+    shares[loads] = records(Q_SHARE, source=system.p_rows, anchor=0, bus_anchor=0, **ratio)[loads]
+    return shares[system.priced_units]
+
+
 def _wiring(system: AcSystem) -> Wiring:
     controls, network, base = system.controls, system.network, float(system.case.base_mva)
     steps = records(STEP, control=range(len(controls)), lower=controls.lower, size=controls.step)
-    injecting, nodes, is_reactive = system.injections
-    voltages, buses = controls.of("v")
+    by, (voltages, buses) = system.injections, controls.of("v")
+    rows, per_unit = 2 * by["node"] + by["is_reactive"], by["factor"] / base
     columns, exponents, _, _, values = _lane_entries(system)
-    node_rows = system.first_q_row + network.node[system.case.generators.bus] - network.pq_count
     return Wiring(
         base_mva=base,
         first_slack=len(controls),
         steps=steps[controls.step > 0],
-        injections=records(
-            INJECTION, control=injecting, row=2 * nodes + is_reactive, per_unit=1 / base
-        ),
+        injections=records(INJECTION, control=by["control"], row=rows, per_unit=per_unit),
         set_points=records(SET_POINT, control=voltages, node=network.node[buses]),
         entries=records(ENTRY, control=columns, exponent=exponents, value=values),
-        q_shares=records(
-            Q_SHARE,
-            node_row=node_rows,
-            **{
-                name: getattr(system.shares, name)
-                for name in ("anchor", "bus_anchor", "up", "down")
-            },
-        )[system.priced_units],
+        q_shares=_q_shares(system),
     )
 
 

@@ -15,6 +15,7 @@ from mpiopf.problems.ac.settings import AcSettings
 from mpiopf.problems.ac.start import choose_start_point
 from mpiopf.problems.composing import composed
 from mpiopf.problems.forms import NUMBERS
+from mpiopf.problems.limits.branch import Rating
 from mpiopf.problems.networks import NetworkProblem
 from mpiopf.problems.quantities import AcQuantities, Given, Voltages
 from mpiopf.problems.solution import Solution, Violation
@@ -104,6 +105,12 @@ class AcProblem(NetworkProblem):
         susceptances = [[number[bus], mvar] for bus, mvar in enumerate(switched.tolist()) if mvar]
         return changes | {"susceptances": susceptances, "ratios": settings("tap")}
 
+    def _loading(self, at: AcQuantities) -> Array:
+        rating = Rating(self.system)
+        return np.where(
+            np.isinf(rating.upper), np.nan, 100 * rating.value(NUMBERS, at) / rating.upper
+        )
+
     def solution(self, x: Array) -> Solution:
         """In the user's order and units."""
         x, voltage = self._solved(x)
@@ -122,6 +129,7 @@ class AcProblem(NetworkProblem):
             "vm_pu": vm,
             "va_deg": spread(np.angle(voltage, deg=True), *buses),
             "branch_mva": spread(mva * case.base_mva, *branches),
+            "branch_loading_percent": spread(self._loading(at), *branches),
             "branch_mw": spread(at.flows[0].p * case.base_mva, *branches),
             "plant_mw": at.plant_mw,
         }

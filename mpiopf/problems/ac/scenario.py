@@ -65,7 +65,9 @@ class AcScenario(NetworkScenario):
             controls += shunts
         if "v" in chosen:  # a unit on a PQ bus holds no voltage: its control is its Q
             on_pq = units.is_dispatchable & ~case.buses.is_regulated[units.bus]
-            controls += self.generator_controls("q", on_pq & (units.q_max > units.q_min))
+            controls += self.generator_controls(
+                "q", on_pq & (units.q_max > units.q_min) & np.isnan(units.q_per_p)
+            )
         return controls + self.plant_controls()
 
     def _system(self, hour: Hour, available: Array) -> AcSystem:

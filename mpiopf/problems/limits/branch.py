@@ -1,4 +1,8 @@
-"""A branch carries no more than its rating, at either end."""
+"""A branch carries no more than its rating, at either end.
+
+Where the rating is of current, as pandapower's are, the flow counts as the MVA that its current
+would carry at 1 p.u.
+"""
 
 from typing import Any, NamedTuple
 
@@ -20,6 +24,8 @@ _LINK = columns(
     tap=np.int64,  # its control, or −1
     inverse_ratio=float,
     rating=float,
+    limits_current=bool,
+    to_weight=float,  # then, (rating at the from end / rating at the to end)²
     y_self=complex,
     y_ft=complex,
     y_tf=complex,
@@ -27,13 +33,13 @@ _LINK = columns(
 
 
 @helper
-def _squared_flow(
+def _squared_current(
     e: Lanes, f: Lanes, far_e: Lanes, far_f: Lanes, own: complex, mutual: complex
 ) -> Lanes:
-    """|V|² |y_self V + y_mutual V_far|², the squared apparent power at one end."""
+    """|y_self V + y_mutual V_far|²."""
     real = own.real * e - own.imag * f + mutual.real * far_e - mutual.imag * far_f
     imaginary = own.real * f + own.imag * e + mutual.real * far_f + mutual.imag * far_e
-    return (e * e + f * f) * (real * real + imaginary * imaginary)
+    return real * real + imaginary * imaginary
 
 
 class RatingTable(NamedTuple):
@@ -48,8 +54,12 @@ class RatingTable(NamedTuple):
             e, f = load_complex(at.state.voltage, link.start)
             e, f = e * scale, f * scale
             to_e, to_f = load_complex(at.state.voltage, link.end)
-            at_from = _squared_flow(e, f, to_e, to_f, link.y_self, link.y_ft)
-            at_to = _squared_flow(to_e, to_f, e, f, link.y_self, link.y_tf)
+            at_from = _squared_current(e, f, to_e, to_f, link.y_self, link.y_ft)
+            at_to = _squared_current(to_e, to_f, e, f, link.y_self, link.y_tf)
+            if link.limits_current:
+                at_from, at_to = at_from * scale * scale, at_to * link.to_weight
+            else:
+                at_from, at_to = (e * e + f * f) * at_from, (to_e * to_e + to_f * to_f) * at_to
             excess = root_outside(maximum(at_from, at_to), 0.0, link.rating)
             total, squares = total + excess, squares + excess * excess
         return total, squares
@@ -60,11 +70,21 @@ class Rating(Limit):
 
     def __init__(self, system: AcSystem) -> None:
         super().__init__(system)
-        self.upper, self.base = (
-            system.case.branches.rating[system.network.branch],
-            system.case.base_mva,
-        )
-        self.lower = np.zeros(len(self.upper))
+        branches, links = system.case.branches, system.network.branch
+        self.upper, self.base = branches.rating[links], system.case.base_mva
+        self.lower, self._limits_current = np.zeros(len(links)), branches.limits_current[links]
+        self._to_scale = np.ones(len(links))
+        np.divide(self.upper, branches.rating_to[links], self._to_scale, where=self._limits_current)
+
+    def ends(self, at: AcQuantities) -> list[tuple[Vector, Vector, Vector]]:
+        """At each end p, q and w, such that the limit is p² + q² ≤ w × (per-unit rating)²."""
+        network, of_current = self.system.network, self._limits_current
+        return [
+            (flow.p * scale, flow.q * scale, at.voltages.w[nodes] * of_current + ~of_current)
+            for flow, nodes, scale in zip(
+                at.flows, (network.start, network.end), (1.0, self._to_scale), strict=True
+            )
+        ]
 
     def table(self) -> RatingTable:
         network = self.system.network
@@ -73,20 +93,22 @@ class Rating(Limit):
             tap=self.system.controls.rows("tap", len(network.case.branches.r))[network.branch],
             inverse_ratio=1 / network.ratio,
             rating=self.upper / self.base,
+            limits_current=self._limits_current,
+            to_weight=self._to_scale**2,
             **{name: getattr(network, name) for name in ("start", "end", "y_self", "y_ft", "y_tf")},
         )
         return RatingTable(links[np.isfinite(self.upper)])
 
     def value(self, form: Form, at: AcQuantities) -> Vector:
-        return np.maximum(*(np.hypot(*flow) for flow in at.flows)) * self.base
+        return np.maximum(*(np.hypot(p, q) / np.sqrt(w) for p, q, w in self.ends(at))) * self.base
 
     def place(self, element: int) -> str:
         return self.system.case.branch_label(self.system.network.branch[element])
 
     def state(self, form: Form, at: AcQuantities) -> None:
         rated = np.flatnonzero(np.isfinite(self.upper))
-        for flow in at.flows:
-            form.within_circle(flow.p[rated], flow.q[rated], self.upper[rated] / self.base)
+        for p, q, w in self.ends(at):
+            form.within_circle(p[rated], q[rated], self.upper[rated] / self.base, w[rated])
 
 
 class DcRating(Limit):

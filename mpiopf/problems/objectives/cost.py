@@ -58,7 +58,7 @@ class Cost(Term):
         every = (
             _Priced("plant_mw", prices, plant_rows, system.available),
             _Priced("p", case.p_costs, system.p_rows, case.generators.p),
-            _Priced("q", case.q_costs, system.q_rows, case.generators.q),
+            _Priced("q", case.q_costs, system.q_rows, getattr(system, "set_q", none)),
         )
         return [priced for priced in every if priced.costs and priced.rows is not None]
 
