@@ -37,9 +37,9 @@ def populations(p):
     (hbo,) = read_algorithm("hbo", {}, Effort(), Path())
     search, seen = Search(p, hbo, RunKey("", 1, "hbo", 1), 0), []
 
-    def score(candidates):
+    def score(candidates, with_controls):
         seen[:] = [*seen[-3:], candidates]
-        return p.score(candidates)
+        return p.score(candidates, with_controls)
 
     while not search.is_over:
         search.step(score)

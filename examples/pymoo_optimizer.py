@@ -16,6 +16,6 @@ class PymooDE:
         self.population = self.algorithm.ask()
         return self.population.get("X").clip(self.lower, self.upper)
 
-    def tell(self, fitness):
-        self.population.set("F", fitness[:, None])
+    def tell(self, fitness, candidates):
+        self.population.set("X", candidates, "F", fitness[:, None])
         self.algorithm.tell(infills=self.population)

@@ -7,6 +7,7 @@ is its state, which a checkpoint stores between `tell` and the next `ask`.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -36,7 +37,14 @@ class AskTell(Protocol):
     def ask(self) -> Array:
         """The next candidates, one per row. None at all ends the run."""
 
+    def replace(self, candidates: Array) -> None:
+        """Take these in place of the ones just asked for."""
+
     def tell(self, fitness: Array) -> None: ...
+
+    @property
+    def rescore(self) -> Callable[[Callable[[Array], Array]], None] | None:
+        """Passes every fitness that it holds through a function; None if it cannot."""
 
     def get_state(self) -> dict[str, Any] | None:
         """Arrays and numbers by name; None if the run cannot be resumed."""
@@ -94,6 +102,14 @@ class Optimizer(ABC):
     def ask(self) -> Array:
         self.trial = self.propose() if self.used else self.first_batch()
         return self.trial
+
+    def replace(self, candidates: Array) -> None:
+        self.trial[:] = candidates
+
+    def rescore(self, revised: Callable[[Array], Array]) -> None:
+        self.fitness = revised(self.fitness)
+        lowest = revised(np.array([self.best_fitness]))[0]
+        self.best_fitness = _note_best(self.x, self.fitness, self.fitness, self.best, lowest)
 
     def tell(self, fitness: Array) -> None:
         bounded = np.empty(len(fitness))

@@ -5,7 +5,8 @@ sigma       the first step size, as a share of each variable's range
 
 It searches the unit box of the variables that are not fixed, whatever the `scaling`. The package's
 state cannot be stored as arrays, so a checkpoint holds the fitness told since the last restart,
-and resuming replays it without evaluating anything.
+and resuming replays it without evaluating anything. That cannot be done once candidates after the
+first generation were written back, so such a run starts again instead.
 """
 
 import math
@@ -46,8 +47,10 @@ class CovarianceAdaptation(Optimizer):
         start = rng.random(max(len(self.free), 2))  # the package needs two variables
         self._strategy = cma.CMAEvolutionStrategy(start, self.parameters.sigma, options)
         self._told: list[Array] = []
+        self._is_replayable = True
 
     def _restart(self, restarts: int) -> None:
+        self.first_replaced = np.empty((0, self.d))
         self.restarts, self.seed = restarts, int(self.rng.integers(2**62))
         self._start()
 
@@ -63,6 +66,14 @@ class CovarianceAdaptation(Optimizer):
         trial[:, self.free] += shares * (self.upper - self.lower)[self.free]
         return np.minimum(trial, self.upper)
 
+    def replace(self, candidates: Array) -> None:
+        if self._told:
+            self._is_replayable = False
+        else:
+            self.first_replaced = candidates
+        shares = (candidates - self.lower)[:, self.free] / (self.upper - self.lower)[self.free]
+        self._asked = list(np.hstack([shares, np.array(self._asked)[:, len(self.free) :]]))
+
     def begin(self) -> None:
         self.accept(self.fitness)
 
@@ -75,11 +86,14 @@ class CovarianceAdaptation(Optimizer):
             self._restart(self.restarts + 1)
 
     def get_state(self) -> dict[str, Any] | None:
-        return {**(super().get_state() or {}), "told": np.array(self._told)}
+        state = {**(super().get_state() or {}), "told": np.array(self._told)}
+        return state if state.pop("_is_replayable") else None
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state({name: value for name, value in state.items() if name != "told"})
         self._start()
         for fitness in state["told"]:
             self.propose()
+            if len(replaced := state.get("first_replaced", ())) and not self._told:
+                self.replace(replaced)
             self.accept(fitness)

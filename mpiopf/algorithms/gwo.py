@@ -6,6 +6,8 @@ Follows the authors' program: a new alpha does not demote the old one, ties are 
 leader not yet found is the zero vector.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mpiopf.algorithms.base import Optimizer, clip, copy_row
@@ -45,6 +47,11 @@ def _hunt(
 class GreyWolf(Optimizer):
     def begin(self) -> None:
         self.leaders, self.ranks = np.zeros((3, self.d)), np.full(3, np.inf)
+
+    def rescore(self, revised: Callable[[Array], Array]) -> None:
+        super().rescore(revised)
+        order = (ranks := revised(self.ranks)).argsort(kind="stable")
+        self.leaders, self.ranks = self.leaders[order], ranks[order]
 
     def propose(self) -> Array:
         a, pack = 2 - 2 * self.t / self.iterations, (self.x, self.fitness, self.leaders, self.ranks)

@@ -9,6 +9,7 @@ Departures: a node alone on its level takes its boss as its colleague, and a run
 iterations has one cycle of γ. The authors' program fails in both cases.
 """
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -90,6 +91,11 @@ class HeapBased(Optimizer):
     def begin(self) -> None:
         self.heap = np.arange(self.n)
         _promote(self.x, self.fitness, self.heap, 0, self.parameters.degree, self.x, self.fitness)
+
+    def rescore(self, revised: Callable[[Array], Array]) -> None:
+        super().rescore(revised)
+        held = self.x[self.heap], self.fitness[self.heap]  # no gain, so each is only sifted up
+        _promote(self.x, self.fitness, self.heap, 0, self.parameters.degree, *held)
 
     def _nodes(self) -> tuple[int, int]:
         """The first node that moves now, and how many do."""

@@ -13,6 +13,13 @@ from mpiopf.inputs.plugins import Plugin
 _GIVEN = ("lower", "upper", "evaluations", "rng")
 
 
+def parameter_names(function: Any) -> set[str]:
+    try:
+        return {name.lower() for name in inspect.signature(function).parameters}
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return set()
+
+
 def check_class(plugin: Plugin, parameters: dict[str, Any]) -> dict[str, Any]:
     """Refuse a class that cannot be driven. Returns the parameters in its own spelling."""
     own = plugin.load()
@@ -53,9 +60,11 @@ class OwnOptimizer:
     ) -> None:
         self._name, self._lower, self._upper = plugin.reference, lower, upper
         self._own = plugin.load()(lower.copy(), upper.copy(), budget.evaluations, rng, **parameters)
+        self._takes_candidates = "candidates" in parameter_names(self._own.tell)
+        self.rescore = getattr(self._own, "rescore", None)
 
     def ask(self) -> Array:
-        asked = self._own.ask()
+        self._asked = asked = self._own.ask()
         try:
             candidates = floats(asked)
         except (TypeError, ValueError):
@@ -72,10 +81,17 @@ class OwnOptimizer:
                 f"{self._name}: ask() gave {candidates[i, j]:g} in row {i}, column {j}, which is "
                 f"NaN or outside the bounds [{self._lower[j]:g}, {self._upper[j]:g}]; clip it"
             )
+        self._candidates = candidates
         return candidates
 
+    def replace(self, candidates: Array) -> None:
+        self._candidates, asked = candidates, self._asked
+        if not self._takes_candidates and isinstance(asked, np.ndarray) and asked.flags.writeable:
+            asked[:] = candidates
+
     def tell(self, fitness: Array) -> None:
-        self._own.tell(fitness.copy())
+        more = {"candidates": self._candidates} if self._takes_candidates else {}
+        self._own.tell(fitness.copy(), **more)
 
     def get_state(self) -> dict[str, Any] | None:
         if not hasattr(self._own, "get_state"):

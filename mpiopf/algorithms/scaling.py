@@ -32,6 +32,11 @@ class SearchBox:
         }[scaling]
         self._mapping = offset, scale, lower, upper
 
+    def points(self, controls: Array) -> Array:
+        """The points that stand for these controls."""
+        offset, scale = self._mapping[:2]
+        return np.clip((controls - offset) / np.where(scale > 0, scale, 1), self.lower, self.upper)
+
     def controls(self, points: Array, most: int) -> Array:
         """The controls that the first `most` points stand for."""
         controls = np.empty((min(len(points), most), len(self.lower)))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mpiopf.algorithms.base import AskTell, Budget
-from mpiopf.algorithms.own import OwnOptimizer, check_class
+from mpiopf.algorithms.own import OwnOptimizer, check_class, parameter_names
 from mpiopf.algorithms.registry import METHODS, method_class
 from mpiopf.algorithms.scaling import SearchBox
 from mpiopf.errors import InputError, suggestion
@@ -61,6 +61,20 @@ class Algorithm:
         )
 
     @property
+    def warnings(self) -> list[str]:
+        replaces = self.effort.write_back or self.effort.start == "base"
+        if (
+            replaces
+            and self.plugin
+            and "candidates" not in parameter_names(self.plugin.load().tell)
+        ):
+            return [
+                f"{self.method}: `start` and `write_back` overwrite the array that ask() returned. "
+                "If the method keeps another copy, write tell(self, fitness, candidates)"
+            ]
+        return []
+
+    @property
     def update(self) -> str:
         return "" if self.plugin else self._values().get("update", "synchronous")
 
@@ -79,22 +93,35 @@ class Algorithm:
         }
 
 
+def _is_own(key: str, value: Any, plugin: Plugin | None) -> bool:
+    """A user's class may have a parameter of the same name as one of these three keys."""
+    if not plugin or key not in ("selection", "start", "write_back"):
+        return False
+    try:
+        validate(Effort, {key: value})
+    except InputError:
+        return True
+    return key in parameter_names(plugin.load())
+
+
 def _variant(
     label: str, keys: dict[str, Any], swept: dict[str, Any], job: Effort, folder: Path
 ) -> Algorithm:
     keys = keys | swept
     method = keys.pop("method", label)
-    own_effort = {key: keys.pop(key) for key in Effort.model_fields if key in keys}
+    plugin = Plugin.locate(method, folder) if isinstance(method, str) and ":" in method else None
+    ours = [
+        key for key in Effort.model_fields if key in keys and not _is_own(key, keys[key], plugin)
+    ]
+    own_effort = {key: keys.pop(key) for key in ours}
     inherited = {key: getattr(job, key) for key in Effort.model_fields}
     if own_effort.keys() & {"evaluations", "iterations"}:
         inherited.update(evaluations=None, iterations=None)
     effort = validate(Effort, inherited | own_effort)
     if effort.evaluations and effort.iterations:
         raise InputError("both evaluations and iterations are given; keep one")
-    plugin = None
     parameters: Any
-    if isinstance(method, str) and ":" in method:
-        plugin = Plugin.locate(method, folder)
+    if plugin:
         parameters = check_class(plugin, keys)
         if effort.iterations and not isinstance(parameters.get("population"), int):
             raise InputError("iterations needs `population` here; add it, or give evaluations")

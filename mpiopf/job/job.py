@@ -77,7 +77,8 @@ class Job:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(w for s in self.scenarios.values() for w in s.warnings))
+        parts: list[Any] = [*self.scenarios.values(), *self.algorithms]
+        return list(dict.fromkeys(warning for part in parts for warning in part.warnings))
 
     @property
     def labels(self) -> dict[str, Algorithm]:

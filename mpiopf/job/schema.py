@@ -9,6 +9,7 @@ from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.inputs.schema import AnyCase, Settings, Word
 from mpiopf.job.hours_schema import Hours
 from mpiopf.problems.settings import Bus
+from mpiopf.selection.registry import Selection
 
 Table = dict[str, Any]
 Count = Annotated[
@@ -25,6 +26,9 @@ class Effort(Settings):
     iterations: Count | None = None
     scaling: Annotated[Scaling, AnyCase] = "centred"
     polish: bool = False
+    selection: Annotated[Selection, AnyCase] = "penalty"
+    start: Annotated[Literal["uniform", "base"], AnyCase] = "uniform"
+    write_back: bool = False
 
 
 class Siting(Settings):

@@ -75,6 +75,16 @@ class Problem(ABC):
     excess_price = 1.0  # per unit of violation: far above what breaking a limit can gain
 
     @cached_property
+    def base_point(self) -> Array:
+        """A sensible candidate, found without a search; the middle of the box if none is known."""
+        return (self.lower + self.upper) / 2
+
+    @property
+    def unrepaired(self) -> "Problem":
+        """The problem that a solver is given. Its candidates are this one's applied controls."""
+        return self
+
+    @cached_property
     def score_width(self) -> int:
         return FIRST_EXCESS + 2 * len(self.limit_names) + len(self.objective_names)
 
@@ -127,7 +137,7 @@ class Problem(ABC):
 
     @cached_property
     def _penalty(self) -> Penalty:
-        return Penalty(self.settings.penalty, self.limit_names, self.excess_price)
+        return Penalty(self)
 
     def evaluate(self, X: ArrayLike) -> Evaluation:
         """Evaluate a population, one candidate per row, or a single candidate."""

@@ -22,7 +22,7 @@ def _in_group(group: str, values: dict[str, Any]) -> Record:
 def _run(key: RunKey, algorithm: Algorithm, **values: Any) -> Record:
     settings = {
         "method": algorithm.method,
-        "scaling": algorithm.effort.scaling,
+        **algorithm.effort.model_dump(include={"scaling", "selection", "start", "write_back"}),
         "update": algorithm.update,
     }
     return _in_group("runs", key._asdict() | settings | values)

@@ -12,7 +12,7 @@ from mpiopf.arrays import Array
 from mpiopf.job.algorithms import Algorithm
 from mpiopf.problems.problem import Problem
 from mpiopf.selection.incumbent import Incumbent
-from mpiopf.selection.penalty import Penalty
+from mpiopf.selection.registry import RULES
 from mpiopf.store.checkpoints import Checkpoint
 from mpiopf.store.grid import RunKey
 from mpiopf.store.layout import to_json
@@ -27,30 +27,48 @@ def random_stream(seed: int, key: RunKey) -> np.random.Generator:
 class Search:
     def __init__(self, problem: Problem, algorithm: Algorithm, key: RunKey, seed: int) -> None:
         self._started = time.perf_counter()
-        self.key, self.algorithm = key, algorithm
+        self.key, self.algorithm, self._problem = key, algorithm, problem
         budget = algorithm.budget(len(problem.names))
         self.budget, self.used, self.is_over = budget.evaluations, 0, False
         self._box = SearchBox(problem.lower, problem.upper, algorithm.effort.scaling)
         self._rng = random_stream(seed, key)
         self._optimizer = algorithm.build(self._box, budget, self._rng)
-        self._penalty = Penalty(problem.settings.penalty, problem.limit_names, problem.excess_price)
+        self._rule = RULES[algorithm.effort.selection](problem)
         self.incumbent = Incumbent(problem.lower, self.budget)
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
-    def step(self, score: Callable[[Array], Array]) -> int:
+    def _ask(self) -> Array:
+        points = self._optimizer.ask()
+        if self.algorithm.effort.start == "base" and not self.used:
+            # Each moves towards the base point, by a uniform share of the way.
+            base = self._box.points(self._problem.base_point)
+            points = base + self._rng.random((len(points), 1)) * (points - base)
+            self._optimizer.replace(points)
+        return self._box.controls(points, self.budget - self.used)
+
+    def step(self, score: Callable[[Array, bool], Array]) -> int:
         """One generation, cut short at the budget. Returns its number of evaluations."""
-        controls = self._box.controls(self._optimizer.ask(), self.budget - self.used)
-        count = len(controls)
-        if count:
-            scores = score(controls)
-            self.incumbent.note(controls, scores, self.used)
+        optimizer, problem, writes_back = (
+            self._optimizer,
+            self._problem,
+            self.algorithm.effort.write_back,
+        )
+        self._rule.advance(self.used / self.budget, optimizer.rescore)
+        candidates = self._ask()
+        if count := len(candidates):
+            scores = score(candidates, writes_back)
+            self.incumbent.note(candidates, scores, self.used)
             self.used += count
         self.is_over = not count or self.used == self.budget
         if not self.is_over:
-            self._optimizer.tell(self._penalty.fitness(scores))
+            if writes_back:
+                optimizer.replace(
+                    self._box.points(problem.encode(scores[:, problem.score_width :]))
+                )
+            optimizer.tell(self._rule.fitness(scores))
         return count
 
     def checkpoint(self) -> Checkpoint | None:
@@ -58,7 +76,11 @@ class Search:
         if state is None:
             return None
         generator = json.dumps(self._rng.bit_generator.state, default=np.ndarray.tolist)
-        run = self.incumbent.get_state() | {"seconds": np.float64(self.seconds)}
+        run = (
+            self.incumbent.get_state()
+            | self._rule.get_state()
+            | {"seconds": np.float64(self.seconds)}
+        )
         return Checkpoint(
             self.key, to_json(self.algorithm.definition()), self.used, generator, run, state
         )
@@ -70,4 +92,5 @@ class Search:
         self._rng.bit_generator.state = json.loads(checkpoint.generator)
         self.used = checkpoint.evaluations
         self.incumbent.set_state(checkpoint.run)
+        self._rule.set_state(checkpoint.run)
         self._started = time.perf_counter() - checkpoint.run["seconds"]

@@ -1,7 +1,6 @@
 """Fitness = objective + Σ weight × excess, or × excess² in the quadratic form."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat
@@ -9,6 +8,7 @@ from pydantic import NonNegativeFloat
 from mpiopf.arrays import Array, floats
 from mpiopf.inputs.schema import AnyCase, Settings
 from mpiopf.jit import kernel
+from mpiopf.selection.rule import Rule
 from mpiopf.selection.scores import FIRST_EXCESS, NO_POWER_FLOW, OBJECTIVE
 
 _NO_POWER_FLOW_WEIGHT = 1e30  # above any other penalty, the papers' weights of 1e16 included
@@ -38,11 +38,11 @@ def _penalise(scores: Array, coefficients: Array, fitness: Array) -> None:
         fitness[i] = scores[i, OBJECTIVE] + penalty
 
 
-class Penalty:
-    def __init__(self, weights: PenaltyWeights, limits: Sequence[str], default: float) -> None:
-        self._coefficients = floats(
-            [weights.coefficients(name, default) for name in limits]
-        ).ravel()
+class Penalty(Rule):
+    def __init__(self, problem: Any) -> None:
+        weights, default = problem.settings.penalty, problem.excess_price
+        pairs = [weights.coefficients(limit, default) for limit in problem.limit_names]
+        self._coefficients = floats(pairs).ravel()
 
     def fitness(self, scores: Array) -> Array:
         fitness = np.empty(len(scores))

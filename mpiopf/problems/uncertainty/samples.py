@@ -2,13 +2,14 @@
 
 import hashlib
 import warnings
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError, located
+from mpiopf.inputs import limits
 from mpiopf.inputs.files import find
 from mpiopf.inputs.profiles import hours_of_day, per_unit_column
 from mpiopf.inputs.schema import Settings
@@ -16,6 +17,7 @@ from mpiopf.inputs.table import names_any, read_table
 from mpiopf.problems.problem import Hour, Sources
 from mpiopf.problems.settings import Plant, Weibull
 
+_MOST_STEPS = 10**10  # about half a minute, for every hour
 _HELD_OUT = 3  # every third row of a shuffled history is kept back as a fresh sample
 
 
@@ -24,6 +26,12 @@ class Samples(Settings):
     keep: Annotated[int, Field(ge=1, le=1000)] = 10
     fresh: Annotated[int, Field(ge=1, le=100_000)] = 1000
     history: str = "january"
+
+    @model_validator(mode="after")
+    def _can_be_reduced(self) -> Self:
+        what, remedy = "steps of k-means (count × keep²)", "lower count or keep"
+        limits.refuse_above(_MOST_STEPS, self.count * self.keep**2, what, remedy)
+        return self
 
 
 class SampleSet(NamedTuple):

@@ -35,6 +35,9 @@ class StochasticProblem(Problem):
         self.free = np.flatnonzero(is_free)
         self.names = [inner.names[column] for column in self.free]
         self.lower, self.upper = inner.lower[self.free], self.at_full_capacity[self.free]
+        base = inner.base_point.copy()
+        base[self.plant_columns] = self.at_full_capacity[self.plant_columns]
+        self.base_point = base[self.free]
         penalties = floats([plant.variance_penalty for plant in plants])
         self.variance_weights = (penalties * samples.variance)[self.plant_targets]
 
