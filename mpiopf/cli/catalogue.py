@@ -19,6 +19,7 @@ def print_bundled() -> None:
         print(f"  {name:<24}{path.read_text(encoding='utf-8').splitlines()[0].removeprefix('# ')}")
     for title, names in (
         ("Cases", bundled("cases")),
+        ("Tables of units, for those cases", bundled("units")),
         ("Heat-and-power systems", bundled_systems()),
         ("Profiles", bundled("profiles")),
         ("Printed solutions, for audit", bundled("solutions")),

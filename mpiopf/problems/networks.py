@@ -15,6 +15,7 @@ from mpiopf.problems.problem import Hour, Scenario, Sources
 from mpiopf.problems.settings import Plant
 from mpiopf.problems.solution import Solution
 from mpiopf.problems.systems import NetworkSystem
+from mpiopf.problems.units import load_units
 
 _PRICE_OVER_OBJECTIVE = 100.0
 
@@ -30,9 +31,12 @@ class NetworkScenario(Scenario):
         super().__init__(settings, plants, sources)
         with located("case"):
             self.network = sources.load(_network, settings.case)
-        self.case = self.network.case
-        self.warnings += self.case.warnings
-        self.data_hashes["case"] = self.case.digest
+        self.data_hashes["case"] = self.network.case.digest
+        units = load_units(settings, self.network.case, sources.folder)
+        self.case, self.traits = units.case, units.traits
+        self.warnings += self.case.warnings + units.warnings
+        if self.traits:
+            self.network, self.data_hashes["units"] = Network(self.case), units.digest
         if settings.objective.cost and self.case.p_costs is None:
             raise InputError(
                 f"{self.case.source} has no generator costs; add them, or minimise the loss with "
@@ -102,6 +106,7 @@ class NetworkScenario(Scenario):
             "plant_buses": self.plant_buses,
             "plant_prices": self.plant_prices,
             "available": available,
+            "traits": self.traits,
         }
 
     def describe(self) -> dict[str, Any]:

@@ -170,7 +170,8 @@ class Scenario(ABC):
 
     def definition(self) -> dict[str, Any]:
         """All that decides its results. Defaults are left out, so that new keys change nothing."""
-        keys = self.settings.model_dump(exclude_defaults=True, exclude={"case", "losses"})
+        files = {"case", "losses", "units"}  # their hashes stand for them
+        keys = self.settings.model_dump(exclude_defaults=True, exclude=files)
         plants = {name: p.model_dump(exclude_defaults=True) for name, p in self.plants.items()}
         return {**keys, "plants": plants, "data": self.data_hashes}
 

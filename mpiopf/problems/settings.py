@@ -1,9 +1,11 @@
 """The keys that several kinds of problem share."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     NonNegativeFloat,
@@ -13,12 +15,13 @@ from pydantic import (
 )
 
 from mpiopf.errors import InputError, listing
-from mpiopf.inputs.schema import Settings, Word
+from mpiopf.inputs.schema import AnyCase, Settings, Word
 from mpiopf.problems.limits.registry import WEIGHABLE
 from mpiopf.problems.objectives.registry import UNITS
 from mpiopf.selection.penalty import PenaltyWeights
 
 Bus = int | str
+Ignorable = Annotated[Literal["valve_points", "zones", "ramps"], AnyCase]
 
 
 class Weibull(Settings):
@@ -114,3 +117,8 @@ class DispatchSettings(ProblemSettings):
     case: Any
     load: NonNegativeFloat = 1.0
     objective: Annotated[Objective, BeforeValidator(_weights)] = Objective(cost=1.0)  # type: ignore[valid-type]
+    ignore: Annotated[list[Ignorable], AfterValidator(lambda names: sorted(set(names)))] = []
+
+
+class NetworkSettings(DispatchSettings):
+    units: str | Path | None = None

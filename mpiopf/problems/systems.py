@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from mpiopf.arrays import Array, columns
+from mpiopf.fleet.traits import Traits
 from mpiopf.network.case import Case
 from mpiopf.powerflow.dc import DcModel
 from mpiopf.powerflow.model import Network
@@ -38,6 +39,7 @@ class NetworkSystem:
     plant_buses: list[list[int]]  # those that each plant may choose from
     plant_prices: Array
     available: Array  # MW per plant
+    traits: tuple[Traits, ...]  # per generator; empty without a `units` table
 
     @cached_property
     def p_rows(self) -> Array:
@@ -45,6 +47,14 @@ class NetworkSystem:
         rows = self.controls.rows("p", len(self.case.generators.p))
         rows[self.slack_units] = len(self.controls) + np.arange(len(self.slack_units))
         return rows
+
+    @property
+    def held_p(self) -> Array:
+        return self.case.generators.p
+
+    @cached_property
+    def p_range(self) -> tuple[Array, Array]:
+        return self.dispatch_range()
 
     @property
     def q_rows(self) -> Array | None:

@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from mpiopf.errors import InputError
 from mpiopf.inputs.schema import AnyCase, Settings
-from mpiopf.problems.settings import Bus, DispatchSettings
+from mpiopf.problems.settings import Bus, NetworkSettings
 from mpiopf.problems.uncertainty.samples import Samples
 
 ControlKind = Annotated[Literal["p", "v", "tap", "shunt"], AnyCase]
@@ -38,7 +38,7 @@ class Shunts(Settings):
     model: Annotated[Literal["injection", "susceptance"], AnyCase] | None = None
 
 
-class AcSettings(DispatchSettings):
+class AcSettings(NetworkSettings):
     controls: list[ControlKind] = ["p", "v"]
     limits: list[Limit] = ["slack", "voltage", "branch", "reactive", "angle"]
     voltage_limits: Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)] | None = None

@@ -14,11 +14,11 @@ from mpiopf.problems.dc import areas
 from mpiopf.problems.dc.problem import DcProblem
 from mpiopf.problems.networks import NetworkScenario
 from mpiopf.problems.problem import Hour, Problem, Sources
-from mpiopf.problems.settings import UNCERTAINTY_KEYS, DispatchSettings, Plant
+from mpiopf.problems.settings import UNCERTAINTY_KEYS, NetworkSettings, Plant
 from mpiopf.problems.systems import DcSystem
 
 
-class DcSettings(DispatchSettings):
+class DcSettings(NetworkSettings):
     controls: list[Annotated[Literal["p"], AnyCase]] = ["p"]
     limits: list[Annotated[Literal["slack", "branch", "angle"], AnyCase]] = [
         "slack",
