@@ -26,7 +26,7 @@ def confirmed(case, theirs):
 
 def runopp(net):
     with warnings.catch_warnings(action="ignore"):
-        pp.runopp(net, numba=False, init="pf")
+        pp.runopp(net, numba=False)
     return net.res_cost
 
 
@@ -60,7 +60,8 @@ def test_dispatchable_loads_keep_their_power_factor(reactive_price):
 def test_pandapowers_line_limit_is_on_current(grid_vm, sgen_mw, cost):
     net = pp.create_empty_network()
     a, b = (pp.create_bus(net, 20, min_vm_pu=0.8, max_vm_pu=1.1) for _ in range(2))
-    pp.create_poly_cost(net, pp.create_ext_grid(net, a, grid_vm), "ext_grid", 10)
+    wide = {"min_p_mw": -50, "max_p_mw": 50, "min_q_mvar": -50, "max_q_mvar": 50}
+    pp.create_poly_cost(net, pp.create_ext_grid(net, a, grid_vm, **wide), "ext_grid", 10)
     pp.create_line_from_parameters(net, a, b, 3, 0.2, 0.3, 0, 0.3, max_loading_percent=100)
     pp.create_load(net, b, 15)
     ranges = {"min_p_mw": 0, "max_p_mw": sgen_mw, "min_q_mvar": 0, "max_q_mvar": 0}
