@@ -188,13 +188,16 @@ def audit(
 @app.command()
 def check(
     case: Annotated[
-        str, Argument(metavar="CASE", help="A network file, a bundled name or pandapower:NAME.")
+        str,
+        Argument(
+            metavar="CASE|JOB", help="A network or job file, a bundled name or pandapower:NAME."
+        ),
     ],
 ) -> None:
-    """Summarise a case, its base power flow and its warnings."""
-    from mpiopf.cli import showing
+    """Summarise a case and its base power flow, or how a job's hours were read."""
+    from mpiopf.cli import checking
 
-    showing.check(case)
+    checking.check(case)
 
 
 @app.command()

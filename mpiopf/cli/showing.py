@@ -1,4 +1,4 @@
-"""`mpiopf show` and `mpiopf check`."""
+"""`mpiopf show`."""
 
 import json
 import math
@@ -6,11 +6,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mpiopf.analysis.solution import network_of, read_solution, without_nan
 from mpiopf.analysis.text import Table, shown
-from mpiopf.errors import InputError, listing
+from mpiopf.errors import InputError
 from mpiopf.network.m_writer import matpower_text
 from mpiopf.network.solved import solved_tables
 from mpiopf.network.tables import CaseTables
@@ -123,51 +121,3 @@ def show(
         print(json.dumps(without_nan(solution), indent=1))
     elif not matpower and not pandapower:
         _print_solution(solution, network if "data" in network else {})
-
-
-def check(source: str) -> None:
-    from mpiopf.problems.ac.scenario import AcScenario
-    from mpiopf.problems.problem import Hour, Sources
-    from mpiopf.problems.registry import make_scenario
-    from mpiopf.runner.warmup import announcing_compiles
-
-    keys = {"case": source, "controls": [], "objective": "loss", "limits": []}
-    scenario = make_scenario(keys, {}, Sources(Path()))
-    assert isinstance(scenario, AcScenario)
-    case = scenario.case
-    buses, units, branches = case.buses, case.generators, case.branches
-    print(f"{case.source}, on a base of {case.base_mva:g} MVA")
-    print(
-        f"  {buses.in_service.sum()} buses in service; "
-        f"reference {listing(buses.number[buses.is_reference])}"
-    )
-    print(
-        f"  {branches.in_service.sum()} branches in service, "
-        f"{np.isfinite(branches.rating[branches.in_service]).sum()} with a rating"
-    )
-    costs = "with costs" if case.p_costs else "no costs: only loss and deviation can be minimised"
-    print(
-        f"  {units.in_service.sum()} generators in service, "
-        f"up to {units.p_max[units.in_service].sum():.8g} MW; {costs}"
-    )
-    print(f"  load {buses.pd.sum():.8g} MW and {buses.qd.sum():.8g} MVAr")
-    with announcing_compiles(say):
-        solution = scenario.at(Hour()).solution(np.zeros(0))
-    if not solution.arrays:
-        print("The base power flow does not converge at the case's own set points.")
-    else:
-        vm = solution.arrays["vm_pu"]
-        low, high = (
-            f"{vm[i]:.6f} at {case.bus_label(int(i))}" for i in (np.nanargmin(vm), np.nanargmax(vm))
-        )
-        print("The base power flow converges.")
-        print(
-            f"  slack {solution.arrays['p_mw'][units.is_slack].sum():.8g} MW, "
-            f"loss {solution.figures['loss_mw']:.8g} MW"
-        )
-        print(f"  voltages from {low} to {high}")
-        print(f"  {len(solution.violations)} limit(s) exceeded")
-        for violation in solution.violations[:10]:
-            print(f"    {violation_line(violation._replace(enforced=True)._asdict())}")
-    for warning in scenario.warnings:
-        print(f"warning: {warning}")

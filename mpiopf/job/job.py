@@ -15,11 +15,12 @@ from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.inputs import limits
 from mpiopf.inputs.schema import lower_keys, validate
 from mpiopf.job.algorithms import POLISHED, Algorithm, count_variants, read_algorithm
-from mpiopf.job.hours import read_hours
+from mpiopf.job.hours import Profile, read_profile
 from mpiopf.job.schema import JobFile
 from mpiopf.job.source import JobSource, read_source
+from mpiopf.network.demand import has_local_loads
 from mpiopf.problems.networks import NetworkScenario
-from mpiopf.problems.problem import Hour, Scenario, Sources
+from mpiopf.problems.problem import Scenario, Sources
 from mpiopf.problems.registry import make_scenario
 from mpiopf.problems.settings import Plant
 
@@ -67,7 +68,8 @@ class Job:
         self._sources = Sources(source.folder, file.seed)
         self._plants = lower_keys(file.plants)
         self.algorithms = self._read_algorithms()
-        self.hours = self._read_hours()
+        self.profile = self._read_profile()
+        self.hours = self.profile.hours
         if file.siting:
             self._start_siting()
         else:
@@ -77,7 +79,7 @@ class Job:
 
     @property
     def warnings(self) -> list[str]:
-        parts: list[Any] = [*self.scenarios.values(), *self.algorithms]
+        parts: list[Any] = [self.profile, *self.scenarios.values(), *self.algorithms]
         return list(dict.fromkeys(warning for part in parts for warning in part.warnings))
 
     @property
@@ -109,7 +111,7 @@ class Job:
                 raise InputError(f"the algorithm {label!r} appears twice; remove one")
         return algorithms
 
-    def _read_hours(self) -> list[Hour]:
+    def _read_profile(self) -> Profile:
         profiles = []
         for name, keys in self._plants.items():
             with located(f"[plants.{name}]"):
@@ -120,9 +122,10 @@ class Job:
                 profiles += [lower_keys(keys).get("profile", 1.0) for keys in tables]
         columns = [profile.lower() for profile in profiles if isinstance(profile, str)]
         if not self.file.hours:
-            return [Hour()]
+            return Profile()
+        steady = [name for name, keys in self._plants.items() if "profile" not in lower_keys(keys)]
         with located("[hours]"):
-            return read_hours(self.file.hours, columns, self.source.folder)
+            return read_profile(self.file.hours, columns, self.source.folder, steady)
 
     def _refuse_huge_grid(self, scenarios: int) -> None:
         runs = scenarios * len(self.hours) * max(len(self.labels), 1) * self.file.repeats
@@ -132,6 +135,8 @@ class Job:
         keys = lower_keys(self.file.problem) | lower_keys(overrides)
         scenario = make_scenario(keys, self._plants, self._sources)
         scenario.refuse_missing_profiles(self.hours[0])
+        if has_local_loads(self.hours[0].values) and not isinstance(scenario, NetworkScenario):
+            raise InputError("only a network has `areas` and `buses`; remove them from [hours]")
         return scenario
 
     def _fault_of_problem(self, error: InputError) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError, listing, located
+from mpiopf.network.demand import bus_loads, has_local_loads
 from mpiopf.network.load import load_case
 from mpiopf.powerflow.model import Network
 from mpiopf.problems.controls import Control, Controls, generator_names
@@ -86,6 +87,8 @@ class NetworkScenario(Scenario):
 
     def demand(self, hour: Hour) -> Array:
         """What each bus draws, in MW + j MVAr."""
+        if has_local_loads(hour.values):
+            return self.settings.load * bus_loads(self.case, hour.values)
         return self.settings.load * hour.load * (self.case.buses.pd + 1j * self.case.buses.qd)
 
     def system_at(self, hour: Hour, available: Array) -> dict[str, Any]:
@@ -93,15 +96,18 @@ class NetworkScenario(Scenario):
         controls, units = self.controls, self.network.case.generators
         upper, (curtailed, plants) = controls.upper.copy(), controls.of("plant")
         upper[curtailed] = available[plants]
-        slack = np.flatnonzero(units.is_slack)
+        slack, demand = np.flatnonzero(units.is_slack), self.demand(hour)
+        load = self.settings.load * hour.load
+        if has_local_loads(hour.values) and self.case.buses.pd.sum():
+            load = float(demand.real.sum() / self.case.buses.pd.sum())
         return {
             "case": self.case,
             "network": self.network,
             "controls": controls,
             "upper": upper,
             "slack_units": slack[np.argsort(self.network.node[units.bus[slack]])],
-            "load": self.settings.load * hour.load,
-            "demand": self.demand(hour),
+            "load": load,
+            "demand": demand,
             "plant_names": list(self.plants),
             "plant_buses": self.plant_buses,
             "plant_prices": self.plant_prices,
@@ -144,4 +150,7 @@ class NetworkProblem(MeasuredProblem):
         """What turns the case into this hour's, for `network.solved`."""
         numbers = self.system.case.buses.number[list(plant_buses)].tolist()
         plants = zip(self.system.plant_names, numbers, plant_mw.tolist(), strict=True)
-        return {"load": self.system.load, "injections": [[*plant, 0.0] for plant in plants]}
+        changes = {"load": self.system.load, "injections": [[*plant, 0.0] for plant in plants]}
+        local = zip(self.system.case.buses.number.tolist(), self.system.local_demand, strict=True)
+        loads = [[bus, power.real, power.imag] for bus, power in local if power]
+        return changes | ({"loads": loads} if loads else {})

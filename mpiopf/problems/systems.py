@@ -62,6 +62,11 @@ class NetworkSystem:
         return None
 
     @property
+    def local_demand(self) -> Array:
+        """What each bus draws beyond the case's load times `load`."""
+        return self.demand - self.load * (self.case.buses.pd + 1j * self.case.buses.qd)
+
+    @property
     def usual_load(self) -> float:
         return max(float(np.abs(self.case.buses.pd).sum()), 1e-3)
 
@@ -186,6 +191,7 @@ class AcSystem(NetworkSystem):
         live = units.in_service
         given = network.at_nodes(network.node[units.bus[live]], (p + 1j * q)[live])
         given += network.at_nodes(self.plant_nodes, plants)
+        given -= self.local_demand[network.bus]
         return given / self.case.base_mva - self.load * network.load
 
     def scheduled(self, x: Array) -> Array:

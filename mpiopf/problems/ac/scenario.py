@@ -47,6 +47,7 @@ class AcScenario(NetworkScenario):
         if any(plant.is_uncertain for plant in plants.values()):
             self.sampler = Sampler(settings.samples, plants, sources)
             self.data_hashes |= self.sampler.data_hashes
+            self.warnings += self.sampler.warnings
             self.rows_per_candidate = settings.samples.keep
 
     def _choose_controls(self) -> list[Control]:

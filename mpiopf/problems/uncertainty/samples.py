@@ -11,9 +11,8 @@ from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError, located
 from mpiopf.inputs import limits
 from mpiopf.inputs.files import find
-from mpiopf.inputs.profiles import hours_of_day, per_unit_column
+from mpiopf.inputs.profiles import read_history
 from mpiopf.inputs.schema import Settings
-from mpiopf.inputs.table import names_any, read_table
 from mpiopf.problems.problem import Hour, Sources
 from mpiopf.problems.settings import Plant, Weibull
 
@@ -79,14 +78,13 @@ class Sampler:
     def __init__(self, settings: Samples, plants: dict[str, Plant], sources: Sources) -> None:
         self.settings, self.plants, self.seed = settings, list(plants.values()), sources.seed
         self.data_hashes: dict[str, str] = {}
+        self.warnings: list[str] = []
         self.history: dict[str, Array] = {}
         self.history_hours: list[int] | None = None
         if columns := [plant.history for plant in self.plants if plant.history]:
             with located("samples.history"):
                 path = find(settings.history, sources.folder, "profiles")
-                table = read_table(path, names_any(columns), f"the column {columns[0]!r}")
-                self.history = {name: per_unit_column(table, name, "plant") for name in columns}
-                self.history_hours = hours_of_day(table)
+                self.history, self.history_hours, self.warnings = read_history(path, columns)
             numbers = repr(self.history_hours).encode() + floats([*self.history.values()]).tobytes()
             self.data_hashes["samples.history"] = hashlib.sha256(numbers).hexdigest()
 
