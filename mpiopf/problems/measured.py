@@ -34,6 +34,7 @@ class MeasuredProblem(Problem):
             )
         self.limit_names = [limit.name for limit in self.limits]
         self.objective_names = list(self.weights)
+        self.reported = [t for t in self.terms if t.name in self.weights or not t.is_on_request]
 
     @property
     def weighted(self) -> list[tuple[float, Term]]:
@@ -78,7 +79,7 @@ class MeasuredProblem(Problem):
     def report(self, at: Any) -> Solution:
         """The figures and the violations, from quantities that are plain numbers."""
         solution = Solution()
-        for term in self.terms:
+        for term in self.reported:
             for name, value in term.report(NUMBERS, at).items():
                 solution.figures[name] = solution.figures.get(name, 0.0) + value
         for limit in self.limits:

@@ -41,6 +41,7 @@ class Term(Part):
     figure: ClassVar[str]  # its column in the results
     # A usual term is compiled in even where it has no weight, so that jobs share one kernel.
     is_usual: ClassVar[bool] = False
+    is_on_request: ClassVar[bool] = False  # too costly to report unless it is asked for
 
     @abstractmethod
     def state(self, form: Form, at: Any) -> Any:

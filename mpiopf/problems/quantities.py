@@ -74,6 +74,7 @@ class AcQuantities:
             2 * size,
         )
         scheduled, sent = Flow(injected[:size] + given.p, injected[size:] + given.q), self._sent()
+        self.sent = sent
         lacking = Flow(sent.p - scheduled.p, sent.q - scheduled.q)
         form.within(np.concatenate([lacking.p[:free], lacking.q[:pq]]), 0, 0)
         slack_p = form.unknown(lacking.p[free:]) * base

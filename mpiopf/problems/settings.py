@@ -21,7 +21,7 @@ from mpiopf.problems.objectives.registry import UNITS
 from mpiopf.selection.penalty import PenaltyWeights
 
 Bus = int | str
-Ignorable = Annotated[Literal["valve_points", "zones", "ramps"], AnyCase]
+Ignorable = Annotated[Literal["valve_points", "zones", "ramps", "losses"], AnyCase]
 
 
 class Weibull(Settings):

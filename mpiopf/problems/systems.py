@@ -210,6 +210,32 @@ class AcSystem(NetworkSystem):
         switched = network.at_nodes(network.node[buses], 1j * x[switches] / self.case.base_mva)
         return network.admittance(self.ratio(x), self.fixed_shunt + switched)
 
+    @property
+    def lane_entries(self) -> list[Array]:
+        """Of Ybus, each value · control^exponent: control, exponent, row, column, value."""
+        network = self.network
+        taps, branches = self.controls.of("tap")
+        links = np.searchsorted(network.branch, branches)
+        start, end = network.start[links], network.end[links]
+        shunts, buses = self.controls.of("susceptance")
+        nodes = network.node[buses]
+        per_mvar = np.full(len(shunts), 1j / self.case.base_mva)
+        entries = (
+            np.r_[taps, taps, taps, shunts],
+            np.repeat([-2, -1, -1, 1], [len(taps)] * 3 + [len(shunts)]),
+            np.r_[start, start, end, nodes],
+            np.r_[start, end, start, nodes],
+            np.r_[network.y_self[links], network.y_ft[links], network.y_tf[links], per_mvar],
+        )
+        by_row = np.argsort(entries[2], kind="stable")
+        return [column[by_row] for column in entries]
+
+    @property
+    def untapped_ratio(self) -> Array:
+        """For the rest of Ybus. An infinite ratio leaves only the to end's own admittance there."""
+        tapped = np.isin(self.network.branch, self.controls.of("tap")[1])
+        return np.where(tapped, np.inf, self.network.ratio)
+
     def at_set_points(self, voltage: Array, x: Array) -> Array:
         set_points, buses = self.controls.of("v")
         nodes, voltage = self.network.node[buses], voltage.copy()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mpiopf.arrays import Array
 from mpiopf.exact.program import Affine, Program, total
+from mpiopf.problems.curves import Curve
 from mpiopf.problems.forms import CannotState, Form, Vector
 
 
@@ -17,6 +18,8 @@ def vector(entries: Iterable[Any]) -> Vector:
 
 
 class Convex(Form):
+    is_relaxation = True
+
     def __init__(self) -> None:
         self.program = Program()
 
@@ -71,6 +74,18 @@ class Convex(Form):
         if len(edges) > 2:
             raise CannotState("a term is smooth only in pieces")
         return 0
+
+    def curve(self, x: Vector, entry: int, curve: Curve) -> Affine:
+        at = total([x[entry]])
+        square, slopes, offsets = curve.under(*self.program.span(at))
+        lines = [at * slope + offset for slope, offset in zip(slopes, offsets, strict=True)]
+        above = lines[0]
+        if len(lines) > 1:
+            least, most = np.max([self.program.span(line) for line in lines], axis=0)
+            above = self.program.variable(least, most)
+            for line in lines:
+                self.program.within(above - line, 0)
+        return above + self._square(at, square)
 
     def unknown(self, x: Vector) -> Vector:
         variables = vector(self.program.variable() for _ in x)

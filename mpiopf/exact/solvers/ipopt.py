@@ -32,5 +32,11 @@ class Ipopt:
         self._solver = casadi.nlpsol("optimum", "ipopt", program, settings)
 
     def __call__(self, **arguments: Any) -> Ended:
-        x, stats = self._solver(**arguments)["x"].full().ravel(), self._solver.stats()
-        return Ended("solved" if stats["success"] else stats["return_status"], x)
+        return Ended(*self.in_full(**arguments)[:2])
+
+    def in_full(self, **arguments: Any) -> tuple[str, Array, float, dict[str, Any]]:
+        """Also the objective, and the multipliers as the arguments of a warm start."""
+        end, stats = self._solver(**arguments), self._solver.stats()
+        status = "solved" if stats["success"] else stats["return_status"]
+        multipliers = {"lam_x0": end["lam_x"], "lam_g0": end["lam_g"]}
+        return status, end["x"].full().ravel(), float(end["f"]), multipliers

@@ -22,26 +22,6 @@ class Layout(NamedTuple):
     work: Work
 
 
-def _lane_entries(system: AcSystem) -> list[Array]:
-    """Ybus entries of the form value · control^exponent: control, exponent, row, column, value."""
-    network = system.network
-    taps, branches = system.controls.of("tap")
-    links = np.searchsorted(network.branch, branches)
-    start, end = network.start[links], network.end[links]
-    shunts, buses = system.controls.of("susceptance")
-    nodes = network.node[buses]
-    per_mvar = np.full(len(shunts), 1j / system.case.base_mva)
-    entries = (
-        np.r_[taps, taps, taps, shunts],
-        np.repeat([-2, -1, -1, 1], [len(taps)] * 3 + [len(shunts)]),
-        np.r_[start, start, end, nodes],
-        np.r_[start, end, start, nodes],
-        np.r_[network.y_self[links], network.y_ft[links], network.y_tf[links], per_mvar],
-    )
-    by_row = np.argsort(entries[2], kind="stable")
-    return [column[by_row] for column in entries]
-
-
 def _q_shares(system: AcSystem) -> Array:
     network, units = system.network, system.case.generators
     shares = records(
@@ -60,7 +40,7 @@ def _wiring(system: AcSystem) -> Wiring:
     steps = records(STEP, control=range(len(controls)), lower=controls.lower, size=controls.step)
     by, (voltages, buses) = system.injections, controls.of("v")
     rows, per_unit = 2 * by["node"] + by["is_reactive"], by["factor"] / base
-    columns, exponents, _, _, values = _lane_entries(system)
+    columns, exponents, _, _, values = system.lane_entries
     return Wiring(
         base_mva=base,
         first_slack=len(controls),
@@ -75,11 +55,8 @@ def _wiring(system: AcSystem) -> Wiring:
 @once_per_scenario
 def layout_of(system: AcSystem, precision: type) -> Layout:
     network = system.network
-    _, _, rows, columns, _ = _lane_entries(system)
-    tapped = np.isin(network.branch, system.controls.of("tap")[1])
-    # An infinite ratio leaves only the to end's own admittance in the common part.
-    ratio = np.where(tapped, np.inf, network.ratio)
-    y = lane_admittance(network, ratio, system.fixed_shunt, rows, columns)
+    _, _, rows, columns, _ = system.lane_entries
+    y = lane_admittance(network, system.untapped_ratio, system.fixed_shunt, rows, columns)
     pattern = analyse(network, y, precision)
     work = Work(
         values=lane_array(system.row_count),
