@@ -48,6 +48,13 @@ def check_class(plugin: Plugin, parameters: dict[str, Any]) -> dict[str, Any]:
     return parameters
 
 
+def takes_fronts(plugin: Plugin) -> bool:
+    """Whether its `tell` needs two arguments: the objectives and the violation."""
+    named = inspect.signature(plugin.load().tell).parameters
+    parameters = [parameter for name, parameter in named.items() if name != "candidates"]
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) > 2
+
+
 class OwnOptimizer:
     def __init__(
         self,
@@ -91,7 +98,8 @@ class OwnOptimizer:
 
     def tell(self, fitness: Array) -> None:
         more = {"candidates": self._candidates} if self._takes_candidates else {}
-        self._own.tell(fitness.copy(), **more)
+        told = [fitness] if fitness.ndim == 1 else [fitness[:, :-1], fitness[:, -1]]
+        self._own.tell(*(values.copy() for values in told), **more)
 
     def get_state(self) -> dict[str, Any] | None:
         if not hasattr(self._own, "get_state"):

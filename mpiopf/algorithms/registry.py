@@ -23,8 +23,10 @@ METHODS = {
     "cmaes": "cmaes.CovarianceAdaptation",
     "random": "random_search.RandomSearch",
 }
+# These take two or more objectives, and the others one.
+FRONT_METHODS = {"nsga2": "nsga2.NondominatedSorting", "moead": "moead.Decomposition"}
 
 
 def method_class(name: str) -> type[Optimizer]:
-    module, attribute = METHODS[name].split(".")
+    module, attribute = (METHODS | FRONT_METHODS)[name].split(".")
     return getattr(import_module(f"mpiopf.algorithms.{module}"), attribute)

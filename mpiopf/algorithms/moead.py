@@ -1,0 +1,143 @@
+"""MOEA/D with differential evolution: Li and Zhang 2009.
+
+population      subproblems, each with a weight vector
+neighbours      T: the subproblems with the nearest weights, among which one mates and replaces
+locality        δ: the chance to stay among the neighbours, and not use the whole population
+replacements    n_r: the most members that one child replaces
+weight          F: the factor of the difference
+crossover       CR: the chance that a variable takes the difference
+mutations       variables mutated per child, on average (polynomial mutation)
+mutation_index  η of the mutation
+
+A subproblem minimises max_k (f_k − ideal_k) / (w_k range_k), which is Tchebycheff's function, with
+the feasible members' range so that units do not matter. Of two candidates that are not both
+feasible, the smaller violation wins. Synchronous: all children come from the same generation.
+Children are clipped to the bounds.
+"""
+
+import math
+from itertools import count
+
+import numpy as np
+from pydantic import PositiveInt
+from scipy.spatial import KDTree
+
+from mpiopf.algorithms.base import Coefficient, Population, Share, Sized, copy_row, other_than
+from mpiopf.algorithms.several import VIOLATION, FrontOptimizer
+from mpiopf.algorithms.variation import mutated
+from mpiopf.arrays import Array
+from mpiopf.jit import helper, kernel
+from mpiopf.simplex import lattice
+
+_LEAST_WEIGHT = 1e-4  # in place of 0, so that no objective is left out altogether
+
+
+def spread_weights(n: int, objectives: int) -> Array:
+    """The coarsest lattice with n points or more, less those that crowd the others most."""
+    steps = next(h for h in count(1) if math.comb(h + objectives - 1, h) >= n)
+    weights = lattice(objectives, steps)
+    if len(weights) == n:
+        return weights
+    distance, chosen = np.where(weights.max(axis=1) == 1, np.inf, 2.0), []  # the corners first
+    for _ in range(n):
+        chosen.append(int(distance.argmax()))
+        nearer = np.minimum(distance, np.linalg.norm(weights - weights[chosen[-1]], axis=1))
+        distance = np.where(np.isinf(distance) & (nearer > 0), np.inf, nearer)
+    return weights[sorted(chosen)]
+
+
+@kernel
+def _differ(
+    x: Array, near: Array, is_local: Array, weight: float, picks: Array, moves: Array, trial: Array
+) -> None:
+    """x_i + F (x_a − x_b) in the variables that `moves` marks, with a ≠ b from i's pool."""
+    for i in range(len(x)):
+        size = near.shape[1] if is_local[i] else len(x)
+        a = int(picks[i, 0] * size)
+        b = other_than(a, size, picks[i, 1])
+        if is_local[i]:
+            a, b = near[i, a], near[i, b]
+        for j in range(x.shape[1]):
+            trial[i, j] = x[i, j] + (weight * (x[a, j] - x[b, j]) if moves[i, j] else 0.0)
+
+
+@helper
+def _beats(new: Array, old: Array, ideal: Array, factors: Array) -> bool:
+    if new[VIOLATION] > 0 or old[VIOLATION] > 0:
+        return new[VIOLATION] < old[VIOLATION]
+    new_worst = old_worst = -math.inf
+    for k in range(len(ideal)):
+        new_worst = max(new_worst, (new[k] - ideal[k]) * factors[k])
+        old_worst = max(old_worst, (old[k] - ideal[k]) * factors[k])
+    return new_worst <= old_worst
+
+
+@kernel
+def _replace(
+    x: Array,
+    values: Array,
+    trial: Array,
+    new: Array,
+    near: Array,
+    is_local: Array,
+    ideal: Array,
+    factors: Array,
+    most: int,
+    order: Array,
+    draws: Array,
+) -> None:
+    """Each child, in random `order`, tries the members of its pool from a random place on."""
+    for i in order:
+        size, replaced = near.shape[1] if is_local[i] else len(x), 0
+        for step in range(size):
+            place = (int(draws[i] * size) + step) % size
+            member = near[i, place] if is_local[i] else order[place]
+            if _beats(new[i], values[member], ideal, factors[member]):
+                copy_row(trial[i], x[member])
+                copy_row(new[i], values[member])
+                replaced += 1
+                if replaced == most:
+                    break
+
+
+class Decomposition(FrontOptimizer):
+    class Parameters(Sized):
+        population: Population = 100
+        neighbours: Population = 20
+        locality: Share = 0.9
+        replacements: PositiveInt = 2
+        weight: Coefficient = 0.5
+        crossover: Share = 1.0
+        mutations: Coefficient = 1.0
+        mutation_index: Coefficient = 20.0
+
+    def _note_ideal(self, values: Array) -> None:
+        feasible = values[values[:, VIOLATION] == 0, :VIOLATION]
+        self.ideal: Array = np.minimum(self.ideal, feasible.min(axis=0, initial=np.inf))
+
+    def begin(self) -> None:
+        weights = spread_weights(self.n, self.values.shape[1] - 1)
+        near = KDTree(weights).query(weights, min(self.parameters.neighbours, self.n))[1]
+        self.near = self.rng.permuted(near, axis=1)
+        self.weights = np.maximum(weights, _LEAST_WEIGHT)
+        self.ideal = np.full(weights.shape[1], np.inf)
+        self._note_ideal(self.values)
+
+    def propose(self) -> Array:
+        given, trial = self.parameters, np.empty((self.n, self.d))
+        self.is_local = self.rng.random(self.n) < given.locality
+        picks, moves = self.rng.random((self.n, 2)), self.rng.random(trial.shape) < given.crossover
+        _differ(self.x, self.near, self.is_local, given.weight, picks, moves, trial)
+        return mutated(self, trial)
+
+    def accept(self, values: Array) -> None:
+        self._note_ideal(values)
+        feasible = self.values[self.values[:, VIOLATION] == 0, :VIOLATION]
+        span = feasible.max(axis=0, initial=-np.inf) - self.ideal
+        factors = 1 / (self.weights * np.where(span > 1e-100, span, 1.0))
+        pools, draws = (
+            (self.near, self.is_local),
+            (self.rng.permutation(self.n), self.rng.random(self.n)),
+        )
+        most = self.parameters.replacements
+        _replace(self.x, self.values, self.trial, values, *pools, self.ideal, factors, most, *draws)

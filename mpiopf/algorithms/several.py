@@ -1,0 +1,32 @@
+"""What the methods for several objectives share."""
+
+from typing import Any
+
+import numpy as np
+
+from mpiopf.algorithms.base import Optimizer
+from mpiopf.arrays import Array
+
+VIOLATION = -1  # the column after the objectives; exactly 0 if the candidate is feasible
+_WORST = 1e100  # stands in for an infinite value, so that differences stay finite
+
+
+class FrontOptimizer(Optimizer):
+    """It is told a row for each candidate: the objectives, then the violation.
+
+    `values` holds those rows for `x`.
+    """
+
+    @staticmethod
+    def cost(n: int, parameters: Any) -> tuple[int, int]:
+        return n, n
+
+    def tell(self, fitness: Array) -> None:
+        values = np.minimum(fitness, _WORST)
+        is_first, self.used = not self.used, self.used + len(values)
+        if is_first:
+            self.x, self.values = self.trial.copy(), values
+            self.begin()
+        else:
+            self.accept(values)
+            self.t += 1

@@ -1,0 +1,136 @@
+"""A reference front, by the epsilon-constraint method.
+
+First each objective is minimised alone, which gives the front's ends. Then each in turn is
+minimised with caps on the others. The caps are even mixtures of the ends' values: on a convex
+front all of them can be met, and taking turns puts points on its steep and its flat stretches.
+Each point rests on the ends alone, so that the front is the same however it is shared out.
+"""
+
+import time
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, floats
+from mpiopf.exact.reference import Reference, Tick
+from mpiopf.problems.forms import CannotState
+from mpiopf.problems.problem import Problem
+from mpiopf.problems.registry import kind_of
+from mpiopf.selection.indicators import nondominated
+from mpiopf.selection.scores import FEASIBLE, VIOLATION
+from mpiopf.simplex import lattice
+
+_STEPS = {2: 100, 3: 10, 4: 5}  # between two ends, by the number of objectives: about 200 points
+# The weight of the other objectives, on their ranges. Where the minimised one leaves them free,
+# this settles them.
+_TIE_BREAK = 1e-6
+
+
+@dataclass
+class ReferenceFront(Reference):
+    """It has no single optimum. Both matrices have a row for each point."""
+
+    front: Array | None = None
+    front_x: Array | None = None
+
+
+class _Point(NamedTuple):
+    values: Array
+    controls: Array
+
+
+class _Tracer:
+    def __init__(self, problem: Problem) -> None:
+        from mpiopf.exact.capped import capped_descent
+
+        self._problem, self._descend = problem, capped_descent(problem)
+        self._count = len(problem.objective_names)
+        self._ends: list[_Point] | None = None
+
+    def _measured(self, controls: Array) -> tuple[_Point, float]:
+        """By the problem's own evaluation, with its violation."""
+        problem = self._problem
+        x = problem.encode(floats([controls])).clip(problem.lower, problem.upper)
+        score, applied = np.split(problem.score(floats(x), True)[0], [problem.score_width])
+        return _Point(score[-self._count :], applied), score[VIOLATION]
+
+    def least(self, which: int, start: Array, sizes: Array, caps: Array) -> _Point | None:
+        """A local optimum of one objective, under the caps of the others."""
+        from mpiopf.exact.capped import Aim
+
+        is_it = np.arange(self._count) == which
+        aim = Aim(np.where(is_it, 1, _TIE_BREAK), np.where(is_it, np.inf, caps), sizes)
+        status, controls = self._descend(start, aim)
+        if status != "solved":
+            return None
+        point, violation = self._measured(controls)
+        return point if violation <= FEASIBLE else None
+
+    def _find_ends(self, starts: int, tick: Tick) -> list[_Point]:
+        problem, rng = self._problem, np.random.default_rng(0)
+        drawn = rng.uniform(problem.lower, problem.upper, (starts - 1, len(problem.lower)))
+        origins = problem.decode(np.vstack([(problem.lower + problem.upper) / 2, drawn]))
+        typical = np.abs(self._measured(origins[0])[0].values)
+        typical, free, ends = np.where(typical > 0, typical, 1), np.full(self._count, np.inf), []
+        for k in range(self._count):
+            found: list[_Point] = []
+            for origin in origins:
+                tick()
+                found += filter(None, [self.least(k, origin, typical, free)])
+            if not found:
+                return []
+            ends.append(min(found, key=lambda point: point.values[k]))
+        sizes = _ranges(ends)  # only now can ties be broken on the right scale
+        settled = (self.least(k, end.controls, sizes, free) or end for k, end in enumerate(ends))
+        return [
+            new if new.values[k] <= end.values[k] + 10 * _TIE_BREAK * sizes[k] else end
+            for k, (end, new) in enumerate(zip(ends, settled, strict=True))
+        ]
+
+    def ends(self, starts: int, tick: Tick) -> list[_Point]:
+        """None at all unless each objective has one."""
+        if self._ends is None:
+            self._ends = self._find_ends(starts, tick)
+        return self._ends
+
+
+def _ranges(ends: list[_Point]) -> Array:
+    values = floats([end.values for end in ends])
+    return np.maximum(np.ptp(values, axis=0), np.maximum(1e-4 * np.abs(values).max(axis=0), 1e-9))
+
+
+@lru_cache(maxsize=1)
+def _tracer(problem: Problem, starts: int) -> _Tracer:
+    """A rank that solves several parts builds the solver, and finds the ends, once."""
+    return _Tracer(problem)
+
+
+def solve_front(
+    problem: Problem, starts: int, seconds: float, tick: Tick, part: int = 0, parts: int = 1
+) -> ReferenceFront:
+    """This part's share of the points, and the ends. It stops early once `seconds` have passed."""
+    if not kind_of(problem.settings).needs_extra:
+        return ReferenceFront("unknown", note="no front is known for a problem of your own")
+    try:
+        tracer = _tracer(problem, starts)
+        ends = tracer.ends(starts, tick)
+    except CannotState as why:
+        return ReferenceFront("unknown", note=str(why))
+    if not ends:
+        return ReferenceFront("unknown", note="IPOPT found no optimum of one of the objectives")
+    values, controls = map(floats, zip(*ends, strict=True))
+    mixtures = [mix for mix in lattice(len(ends), _STEPS[len(ends)]) if mix.max() < 1]
+    tasks = [(which, mix) for which in range(len(ends)) for mix in mixtures][part::parts]
+    points, deadline, note = list(ends), time.monotonic() + seconds, "IPOPT, by epsilon constraints"
+    for task in np.random.default_rng(0).permutation(len(tasks)):  # so that any few are spread out
+        tick()
+        if time.monotonic() > deadline:
+            note += "; the time limit left points out"
+            break
+        which, mix = tasks[task]
+        points += filter(None, [tracer.least(which, mix @ controls, _ranges(ends), mix @ values)])
+    front, x = map(floats, zip(*points, strict=True))
+    kept = nondominated(front)
+    return ReferenceFront("local", note=note, front=front[kept], front_x=x[kept])

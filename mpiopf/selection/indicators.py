@@ -1,0 +1,46 @@
+"""Judge a front: a matrix with a row of objectives for each point. Lower is better in each."""
+
+import numpy as np
+
+from mpiopf.arrays import Array
+
+CORNER = 1.1  # of the hypervolume, in every normalised objective: beyond 1, so that the ends count
+
+
+def nondominated(points: Array) -> Array:
+    """The rows that no other dominates, one of each that repeats, by the first objective."""
+    import moocore  # late: it is slow to import, and most studies have one objective
+
+    rows = np.flatnonzero(moocore.is_nondominated(points)) if len(points) else np.arange(0)
+    return rows[np.lexsort(points[rows].T[::-1])]
+
+
+def compromise(front: Array) -> int:
+    """The point with the largest sum of memberships (worst − f) / (worst − best), as Abido 2003."""
+    span = np.ptp(front, axis=0)
+    return int(np.sum((front.max(axis=0) - front) / np.where(span > 0, span, 1), axis=1).argmax())
+
+
+class Yardstick:
+    """Measures fronts on a scale on which this one reaches from 0 to 1 in every objective."""
+
+    def __init__(self, front: Array) -> None:
+        self.front, self._best = front, front.min(axis=0)
+        span, size = np.ptp(front, axis=0), np.abs(self._best)
+        # An objective that conflicts with no other has no range. It gets 1% of its value.
+        self._span = np.where(span > 1e-7 * size, span, np.where(size > 0, size / 100, 1))
+        self.whole = self.hypervolume(front)
+
+    def normalised(self, front: Array) -> Array:
+        return (front - self._best) / self._span
+
+    def hypervolume(self, front: Array) -> float:
+        import moocore
+
+        corner = np.full(len(self._best), CORNER)
+        return moocore.hypervolume(self.normalised(front), ref=corner) if len(front) else 0.0
+
+    def igd_plus(self, front: Array) -> float:
+        import moocore
+
+        return moocore.igd_plus(self.normalised(front), ref=self.normalised(self.front))
