@@ -16,7 +16,7 @@ Children are clipped to the bounds.
 """
 
 import math
-from itertools import count
+from itertools import combinations, count
 
 import numpy as np
 from pydantic import PositiveInt
@@ -27,15 +27,21 @@ from mpiopf.algorithms.several import VIOLATION, FrontOptimizer
 from mpiopf.algorithms.variation import mutated
 from mpiopf.arrays import Array
 from mpiopf.jit import helper, kernel
-from mpiopf.simplex import lattice
 
 _LEAST_WEIGHT = 1e-4  # in place of 0, so that no objective is left out altogether
+
+
+def _lattice(objectives: int, steps: int) -> Array:
+    """Das and Dennis's: a row for each set of multiples of 1 / steps that sums to 1."""
+    slots = steps + objectives - 1
+    bars = np.array([(-1, *inner, slots) for inner in combinations(range(slots), objectives - 1)])
+    return (np.diff(bars) - 1) / steps
 
 
 def spread_weights(n: int, objectives: int) -> Array:
     """The coarsest lattice with n points or more, less those that crowd the others most."""
     steps = next(h for h in count(1) if math.comb(h + objectives - 1, h) >= n)
-    weights = lattice(objectives, steps)
+    weights = _lattice(objectives, steps)
     if len(weights) == n:
         return weights
     distance, chosen = np.where(weights.max(axis=1) == 1, np.inf, 2.0), []  # the corners first

@@ -2,13 +2,19 @@
 
 import json
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from mpiopf.analysis.text import Table, counted
+from mpiopf.arrays import Array
 from mpiopf.errors import InputError, listing
+from mpiopf.selection.indicators import compromise
+from mpiopf.store.fronts import unpadded
 from mpiopf.store.reading import Stored
 
+_SHOWN_POINTS = 11
 _ALWAYS = ("p_mw", "vg_pu", "h_mwth")
 
 
@@ -24,6 +30,29 @@ def without_nan(value: Any) -> Any:
 def network_of(stored: Stored, scenario: str) -> dict[str, Any]:
     """The description of the scenario's case or fleet; empty if it has none."""
     return stored.study["data"].get(stored.study["scenarios"][scenario].get("data"), {})
+
+
+def front_entries(
+    objectives: Iterable[str], front: Array | None, x: Array | None
+) -> dict[str, Any]:
+    """What JSON says of a front and its controls; nothing if there are no `objectives`."""
+    points, controls = (unpadded(np.zeros((0, 0)) if m is None else m).tolist() for m in (front, x))
+    best = compromise(np.array(points)) if points else None
+    entries = {"front": points, "front_controls": controls, "compromise": best}
+    return {"objectives": names, **entries} if (names := list(objectives)) else {}
+
+
+def front_text(solution: dict[str, Any]) -> str:
+    """Some evenly spaced points of a run's front, its ends and its compromise among them."""
+    front, best = solution["front"], solution["compromise"]
+    chosen = sorted(
+        {best, *np.linspace(0, len(front) - 1, _SHOWN_POINTS).round().astype(int).tolist()}
+    )
+    columns = {"point ": 0, **dict.fromkeys(solution["objectives"], 7), "": 0}
+    rows = [[i, *front[i], "best compromise" * (i == best)] for i in chosen]
+    table = Table("", "", "", columns, rows).plain()
+    size = counted(len(front), "point")
+    return f"\n{table}\nThe front has {size}; --json gives all."
 
 
 def read_solution(stored: Stored, run: int) -> dict[str, Any]:
@@ -51,6 +80,8 @@ def read_solution(stored: Stored, run: int) -> dict[str, Any]:
         name: arrays[name][:length].tolist() if length else []
         for name, length in details["lengths"].items()
     }
+    objectives = dict(scenario.get("objectives", ()))
+    solution |= front_entries(objectives, arrays.get("front"), arrays.get("front_x"))
     network = network_of(stored, solution["scenario"])
     solution |= {name: network[name] for name in ("bus", "generator_bus") if name in network}
     if "tables" in network:

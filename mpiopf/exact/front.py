@@ -1,39 +1,29 @@
 """A reference front, by the epsilon-constraint method.
 
 First each objective is minimised alone, which gives the front's ends. Then each in turn is
-minimised with caps on the others. The caps are even mixtures of the ends' values: on a convex
-front all of them can be met, and taking turns puts points on its steep and its flat stretches.
+minimised with caps on the others, which are spread evenly between the ends' best and worst values.
+Taking turns puts points on the front's steep stretches as well as its flat ones.
 Each point rests on the ends alone, so that the front is the same however it is shared out.
 """
 
 import time
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mpiopf.arrays import Array, floats
-from mpiopf.exact.reference import Reference, Tick
+from mpiopf.exact.reference import Reference, ReferenceSettings, Tick
 from mpiopf.problems.forms import CannotState
 from mpiopf.problems.problem import Problem
 from mpiopf.problems.registry import kind_of
 from mpiopf.selection.indicators import nondominated
 from mpiopf.selection.scores import FEASIBLE, VIOLATION
-from mpiopf.simplex import lattice
 
-_STEPS = {2: 100, 3: 10, 4: 5}  # between two ends, by the number of objectives: about 200 points
+_POINTS = 99  # for each objective
 # The weight of the other objectives, on their ranges. Where the minimised one leaves them free,
 # this settles them.
 _TIE_BREAK = 1e-6
-
-
-@dataclass
-class ReferenceFront(Reference):
-    """It has no single optimum. Both matrices have a row for each point."""
-
-    front: Array | None = None
-    front_x: Array | None = None
 
 
 class _Point(NamedTuple):
@@ -101,6 +91,14 @@ def _ranges(ends: list[_Point]) -> Array:
     return np.maximum(np.ptp(values, axis=0), np.maximum(1e-4 * np.abs(values).max(axis=0), 1e-9))
 
 
+def _levels(objectives: int) -> Array:
+    """Hammersley's points for the caps, from 0 to 1. Unlike a grid's, no two share a level."""
+    from scipy.stats import qmc
+
+    further = qmc.Halton(2, scramble=False).random(_POINTS + 1)[1:, : objectives - 2]
+    return np.column_stack([np.arange(1, _POINTS + 1) / (_POINTS + 1), further])
+
+
 @lru_cache(maxsize=1)
 def _tracer(problem: Problem, starts: int) -> _Tracer:
     """A rank that solves several parts builds the solver, and finds the ends, once."""
@@ -108,29 +106,35 @@ def _tracer(problem: Problem, starts: int) -> _Tracer:
 
 
 def solve_front(
-    problem: Problem, starts: int, seconds: float, tick: Tick, part: int = 0, parts: int = 1
-) -> ReferenceFront:
-    """This part's share of the points, and the ends. It stops early once `seconds` have passed."""
+    problem: Problem, settings: ReferenceSettings, tick: Tick, part: int = 0, parts: int = 1
+) -> Reference:
+    """This part's share of the points, and the ends. It stops early at the time limit."""
     if not kind_of(problem.settings).needs_extra:
-        return ReferenceFront("unknown", note="no front is known for a problem of your own")
+        return Reference("unknown", note="no front is known for a problem of your own")
     try:
-        tracer = _tracer(problem, starts)
-        ends = tracer.ends(starts, tick)
+        tracer = _tracer(problem, settings.starts)
+        ends = tracer.ends(settings.starts, tick)
     except CannotState as why:
-        return ReferenceFront("unknown", note=str(why))
+        return Reference("unknown", note=str(why))
     if not ends:
-        return ReferenceFront("unknown", note="IPOPT found no optimum of one of the objectives")
+        return Reference("unknown", note="IPOPT found no optimum of one of the objectives")
     values, controls = map(floats, zip(*ends, strict=True))
-    mixtures = [mix for mix in lattice(len(ends), _STEPS[len(ends)]) if mix.max() < 1]
-    tasks = [(which, mix) for which in range(len(ends)) for mix in mixtures][part::parts]
-    points, deadline, note = list(ends), time.monotonic() + seconds, "IPOPT, by epsilon constraints"
+    tasks = [(k, level) for k in range(len(ends)) for level in _levels(len(ends))][part::parts]
+    points, deadline, note = (
+        list(ends),
+        time.monotonic() + settings.time_limit,
+        "IPOPT, by epsilon constraints",
+    )
     for task in np.random.default_rng(0).permutation(len(tasks)):  # so that any few are spread out
         tick()
         if time.monotonic() > deadline:
             note += "; the time limit left points out"
             break
-        which, mix = tasks[task]
-        points += filter(None, [tracer.least(which, mix @ controls, _ranges(ends), mix @ values)])
+        which, level = tasks[task]
+        caps = values.min(axis=0) + np.insert(level, which, 1) * np.ptp(values, axis=0)
+        nearness = np.insert(1 - level, which, level.mean())  # to each end
+        start = np.average(controls, axis=0, weights=nearness)
+        points += filter(None, [tracer.least(which, start, _ranges(ends), caps)])
     front, x = map(floats, zip(*points, strict=True))
     kept = nondominated(front)
-    return ReferenceFront("local", note=note, front=front[kept], front_x=x[kept])
+    return Reference("local", note=note, front=front[kept], front_x=x[kept])

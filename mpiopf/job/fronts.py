@@ -1,16 +1,15 @@
 """What a job with several objectives must keep to, and what is stored about them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from mpiopf.algorithms.registry import FRONT_METHODS, METHODS
-from mpiopf.errors import InputError, listing, located
+from mpiopf.errors import InputError, listing
 from mpiopf.job.algorithms import Algorithm
 from mpiopf.job.schema import JobFile
 from mpiopf.problems.problem import Scenario
 
 
-def _refuse_method(algorithm: Algorithm, objectives: int) -> None:
+def refuse_unfit_method(algorithm: Algorithm, objectives: int) -> None:
     if algorithm.takes_fronts and not objectives:
         raise InputError(
             f"{algorithm.method} needs several objectives; give the problem `objectives`, such as "
@@ -28,7 +27,7 @@ def _refuse_method(algorithm: Algorithm, objectives: int) -> None:
         )
 
 
-def refuse_misfits(scenario: Scenario, algorithms: Sequence[Algorithm], file: JobFile) -> None:
+def refuse_misfits(scenario: Scenario, file: JobFile) -> None:
     objectives = len(scenario.settings.front)
     if objectives and file.siting:
         raise InputError("buses are ranked by one objective; give `objective`, not `objectives`")
@@ -37,12 +36,9 @@ def refuse_misfits(scenario: Scenario, algorithms: Sequence[Algorithm], file: Jo
             raise InputError(
                 f"plant {name!r}: variance_penalty is in none of `objectives`; remove it"
             )
-    for algorithm in algorithms:
-        with located(f"[algorithms.{algorithm.table}]"):
-            _refuse_method(algorithm, objectives)
 
 
-def describe_front(scenario: Scenario) -> dict[str, Any]:
+def about_front(scenario: Scenario) -> dict[str, Any]:
     """A run's `objective` is then its compromise's first."""
     units = list(scenario.settings.front.items())
     return {"objectives": units, "unit": units[0][1]} if units else {}
