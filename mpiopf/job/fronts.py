@@ -21,6 +21,8 @@ def refuse_unfit_method(algorithm: Algorithm, objectives: int) -> None:
             f"from {listing(FRONT_METHODS)}, or a method of your own with "
             "tell(objectives, violation)"
         )
+    if objectives and algorithm.effort.selection not in ("penalty", "feasibility"):
+        raise InputError("on a front a feasible point always beats others; remove `selection`")
     if objectives and algorithm.effort.polish:
         raise InputError(
             "a front cannot be polished; remove `polish`, and compare with `reference`"

@@ -6,15 +6,17 @@ from mpiopf.arrays import Array
 from mpiopf.selection.archive import Archive
 from mpiopf.selection.incumbent import Incumbent
 from mpiopf.selection.indicators import compromise
+from mpiopf.selection.rule import Rule
 from mpiopf.selection.scores import FEASIBLE, OBJECTIVE, VIOLATION
 
 CAPACITY = 200
 _MARKS_PER_SNAPSHOT = 5
 
 
-class Domination:
-    def __init__(self, objectives: int) -> None:
-        self._columns = np.r_[-objectives:0, VIOLATION]
+class Domination(Rule):
+    def __init__(self, columns: range) -> None:
+        """`columns` are those of a score that hold the objectives."""
+        self._columns = np.array([*columns, VIOLATION])
 
     def fitness(self, scores: Array) -> Array:
         """A row for each: its objectives, then its violation, which is 0 if it counts as none."""
@@ -30,8 +32,9 @@ class Front(Incumbent):
     each mark. Until a point is feasible, it is the least infeasible one.
     """
 
-    def __init__(self, lower: Array, budget: int, objectives: int) -> None:
+    def __init__(self, lower: Array, budget: int, columns: range) -> None:
         super().__init__(lower, budget)
+        self._columns, objectives = slice(columns.start, columns.stop), len(columns)
         self.marks = self.marks[_MARKS_PER_SNAPSHOT - 1 :: _MARKS_PER_SNAPSHOT].copy()
         self.curve = np.full(len(self.marks), np.nan)
         self.snapshots = np.full((len(self.marks), CAPACITY, objectives), np.nan)
@@ -39,7 +42,7 @@ class Front(Incumbent):
         self._archive = Archive(objectives, objectives + 1 + len(lower), CAPACITY)
 
     def _add(self, candidates: Array, scores: Array) -> None:
-        values, violation = scores[:, -self._objectives :], scores[:, VIOLATION]
+        values, violation = scores[:, self._columns], scores[:, VIOLATION]
         violation = np.where(scores[:, OBJECTIVE] < np.inf, violation, np.inf)
         rows = np.concatenate([values, violation[:, None], candidates], axis=1)
         self._archive.add(rows[violation <= FEASIBLE])
