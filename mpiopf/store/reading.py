@@ -18,7 +18,7 @@ from mpiopf.store.segments import open_segment
 
 _ATTEMPTS = 20  # a running launch may join or merge segments under a reader
 _BLOCK_ROWS = 2048
-# A run may be feasible by 1e-6 and the bound is only as exact as its solver.
+# Relative. The first release's bounds made no allowance for the feasibility tolerance.
 _BOUND_TOLERANCE = 1e-5
 
 
@@ -160,7 +160,7 @@ class Stored:
         optimum, bound = per_cell[:, run // self.grid.runs_per_cell]
         objective = np.where(runs["feasible"], runs["objective"], np.nan)
         refuted = references.position[references.columns["status"] == "infeasible"]
-        below = objective < bound - _BOUND_TOLERANCE * np.maximum(np.abs(bound), 10)
+        below = objective < bound - _BOUND_TOLERANCE * np.abs(bound)
         derived = {
             "optimum": optimum,
             "bound": bound,
