@@ -1,5 +1,6 @@
 """State a program in affine expressions, for Clarabel or HiGHS."""
 
+import copy
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -58,11 +59,16 @@ class Solved(NamedTuple):
 
     status: str
     x: Array | None = None
-    bound: float = math.nan  # if the solver proved one
+    bound: float = math.nan  # if one is proved
 
 
 class Program:
-    """Minimise the `objective`, in which a negative index stands for one of the `squares`."""
+    """Minimise the `objective`, in which a negative index stands for one of the `squares`.
+
+    A limit's `give` is how far a point that counts as feasible may exceed it. The inequalities
+    share that tolerance: the shares of their gives that a point uses add up to 1 at most. Each
+    equation has its own. Solvers get the limits as they stand, and bounds allow for the gives.
+    """
 
     def __init__(self) -> None:
         self.lower: list[float] = []
@@ -71,8 +77,14 @@ class Program:
         self.zero: list[Affine] = []
         self.nonnegative: list[Affine] = []
         self.cones: list[list[Affine]] = []
+        self.hermitians: list[list[Affine]] = []
         self.squares: list[Affine] = []
         self.objective: list[Affine | float] = []
+        # The gives, by position in the list of the same name.
+        self.give: dict[str, dict[int, float]] = {
+            name: {} for name in ("lower", "upper", "zero", "nonnegative")
+        }
+        self.sizes: dict[int, float] = {}  # |variable| at most; for bounds, but not for solvers
 
     def variable(
         self, lower: float = -math.inf, upper: float = math.inf, *, integer: bool = False
@@ -85,32 +97,74 @@ class Program:
         return Affine(0.0, {len(self.lower) - 1: 1.0})
 
     def within(
-        self, value: Affine | float, lower: float = -math.inf, upper: float = math.inf
+        self,
+        value: Affine | float,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+        give: float = 0.0,
     ) -> None:
         value = total([value])
+        terms = [(i, factor) for i, factor in value.terms.items() if factor]
+        if not terms and lower - give <= value.constant <= upper + give:
+            return
         if lower == upper:
+            self.give["zero"][len(self.zero)] = give
             self.zero.append(value - lower)
-        elif len(value.terms) == 1 and all(value.terms.values()):  # a bound, which `span` will know
-            ((i, factor),) = value.terms.items()
-            least, most = sorted((end - value.constant) / factor for end in (lower, upper))
-            self.lower[i], self.upper[i] = max(self.lower[i], least), min(self.upper[i], most)
+        elif len(terms) == 1:  # a bound, which `span` will know
+            ((i, factor),) = terms
+            least, most = ((end - value.constant) / factor for end in (lower, upper))
+            least, most = (least, most) if factor > 0 else (most, least)
+            if least > self.lower[i]:
+                self.lower[i], self.give["lower"][i] = least, give / abs(factor)
+            if most < self.upper[i]:
+                self.upper[i], self.give["upper"][i] = most, give / abs(factor)
         else:
-            self.nonnegative += [value - lower] if lower > -math.inf else []
-            self.nonnegative += [upper - value] if upper < math.inf else []
+            for sign, end in ((1, lower), (-1, upper)):
+                if math.isfinite(end):
+                    self.give["nonnegative"][len(self.nonnegative)] = give
+                    self.nonnegative.append((value - end) * sign)
+
+    def gives(self, name: str) -> Array:
+        """For each entry of the list of this name."""
+        gives = np.zeros(len(getattr(self, name)))
+        gives[list(self.give[name])] = list(self.give[name].values())
+        return gives
+
+    def widened(self) -> "Program":
+        """With every limit moved out by all of its give."""
+        wide = copy.copy(self)
+        wide.give = {name: {} for name in self.give}
+        wide.lower = (self.lower - self.gives("lower")).tolist()
+        wide.upper = (self.upper + self.gives("upper")).tolist()
+        rows = zip(self.nonnegative, self.gives("nonnegative").tolist(), strict=True)
+        wide.zero, wide.nonnegative = [], [row + give for row, give in rows]
+        for row, give in zip(self.zero, self.gives("zero").tolist(), strict=True):
+            wide.within(row, -give, give)
+        return wide
 
     def span(self, value: Affine | float) -> tuple[float, float]:
-        """The range that the variables' bounds leave it."""
+        """The range that the variables' bounds leave it, with their gives."""
         value = total([value])
         least = most = value.constant
         for i, factor in value.terms.items():
             if factor:
-                ends = factor * self.lower[i], factor * self.upper[i]
+                lower = self.lower[i] - self.give["lower"].get(i, 0.0)
+                upper = self.upper[i] + self.give["upper"].get(i, 0.0)
+                ends = factor * lower, factor * upper
                 least, most = least + min(ends), most + max(ends)
         return least, most
 
     def cone(self, limit: Affine | float, *vector: Affine | float) -> None:
         """‖vector‖ ≤ limit."""
         self.cones.append([total([entry]) for entry in (limit, *vector)])
+
+    def semidefinite(self, diagonal: list[Affine], above: list[tuple[Affine, Affine]]) -> None:
+        """A Hermitian matrix is so. `above` has the real and imaginary parts, row by row.
+
+        They are kept times √2, so that the dot product of two such lists is that of the matrices.
+        """
+        parts = (entry[part] * math.sqrt(2) for part in (0, 1) for entry in above)
+        self.hermitians.append([total([entry]) for entry in (*diagonal, *parts)])
 
     def square(self, value: Affine | float) -> Affine:
         """value², for the objective alone, and with a positive weight."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import ROUND_UP, Context
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PositiveFloat
@@ -14,6 +15,17 @@ from mpiopf.selection.scores import FEASIBLE, OBJECTIVE, VIOLATION
 
 Tick = Callable[[], None]
 """Called between solver calls, so that the runner can answer other ranks or stop."""
+
+_GLOBAL = 1e-4  # the largest relative gap at which an optimum is called global
+_HAIR = 1e-7  # relative; HiGHS's bounds are as exact as its own tolerances
+
+
+def global_gap(optimum: float, bound: float) -> str:
+    """Their gap in percent, rounded up, if it is small enough to call the optimum global."""
+    if not 0 <= optimum - bound <= _GLOBAL * abs(optimum):
+        return ""
+    percent = 100 * (optimum - bound) / abs(optimum) if optimum else 0.0
+    return f"{Context(2, ROUND_UP).create_decimal(repr(float(percent))):f}%"
 
 
 class ReferenceSettings(Settings):
@@ -30,7 +42,7 @@ class ReferenceSettings(Settings):
 
 @dataclass
 class Reference:
-    """`status` is one of:
+    """No feasible candidate within the controls' ranges lies below `bound`. `status` is one of:
 
     optimal     the optimum meets the bound
     local       the best local optimum found; the bound, if any, says how much lower one could be
@@ -69,7 +81,12 @@ class Best:
     def reference(self, status: str, bound: float, note: str) -> Reference:
         if self.x is None:
             return Reference("unknown", bound=bound, note=f"no feasible point was found; {note}")
-        # A point that is feasible to 1e-6 may lie a hair below the exact problem's bound.
-        if 0 < bound - self.objective < 1e-6 * max(abs(bound), 1):
-            bound = self.objective
+        if bound > self.objective:
+            if math.isclose(bound, self.objective, rel_tol=_HAIR):
+                bound = self.objective
+            else:
+                status, bound = "local", math.nan
+                note += "; its bound is withdrawn, since this point lies below it"
+        if status != "optimal" and (gap := global_gap(self.objective, bound)):
+            note += f"; the optimum is global to within {gap}"
         return Reference(status, self.objective, bound, self.x, note)

@@ -18,56 +18,67 @@ from mpiopf.problems.forms import Vector
 from mpiopf.problems.quantities import AcQuantities, Given
 from mpiopf.problems.systems import AcSystem
 from mpiopf.problems.uncertainty.extensive import Extensive
+from mpiopf.selection.scores import FEASIBLE
+
+# Where no limit holds a voltage, a solver's residual is charged as if it could reach this, in p.u.
+_HIGHEST_VOLTAGE = 10.0
 
 
 class ConeVoltages:
-    """Stands in for `Voltages`. `held` is w of the regulated nodes, which all samples share."""
+    """Stands in for `Voltages`. `held` is w of the regulated nodes, which all samples share.
+
+    A vertex is a node, or the point behind a controlled tap.
+    """
 
     def __init__(self, form: Convex, system: AcSystem, x: Vector, held: Vector) -> None:
-        self._form, self._program, self._system, self._x = form, form.program, system, x
+        self._program, self._system, self._x = form.program, system, x
         network, program = system.network, form.program
         self.w = np.concatenate(
             [vector(program.variable(0) for _ in range(network.pq_count)), held]
         )
-        taps = system.controls.rows("tap", len(system.case.branches.r))[network.branch]
-        # Per link: the w that its product is of, which lies behind the tap if that is a control.
-        self._near, self._taps = self.w[network.start], taps
-        products: dict[tuple[int, int], tuple[Affine, Affine]] = {}
-        self.real, self.imaginary = np.empty((2, len(taps)), object)
-        for link, (i, k) in enumerate(
-            zip(network.start.tolist(), network.end.tolist(), strict=True)
-        ):
-            if taps[link] >= 0:
-                self._near[link] = self._behind_tap(self.w[i], x[taps[link]])
-                product = self._product(self._near[link], self.w[k])
-            elif (k, i) in products:
-                product = products[k, i][0], -products[k, i][1]
-            else:
-                product = products[i, k] = products.get((i, k)) or self._product(
-                    self.w[i], self.w[k]
-                )
-            self.real[link], self.imaginary[link] = product
-        self._ratio = np.where(taps >= 0, 1.0, network.ratio)
-        self.inner = self._near / self._ratio**2
-        self.real, self.imaginary = self.real / self._ratio, self.imaginary / self._ratio
+        self._taps = system.controls.rows("tap", len(system.case.branches.r))[network.branch]
+        self._vertices: list[Affine] = list(self.w)  # w of each
+        self._products: dict[tuple[int, int], tuple[Affine, Affine]] = {}  # the lower vertex first
+        near = [
+            node if tap < 0 else self._behind_tap(node, *program.span(x[tap]))
+            for node, tap in zip(network.start.tolist(), self._taps, strict=True)
+        ]
+        products = list(map(self._product, near, network.end.tolist()))
+        self._ratio = np.where(self._taps >= 0, 1.0, network.ratio)
+        self.inner = vector(self._vertices[vertex] for vertex in near) / self._ratio**2
+        self.real, self.imaginary = (
+            vector(product[part] for product in products) / self._ratio for part in (0, 1)
+        )
+        self._relax_products()
 
     def _between(self, value: Affine, lower: Affine, upper: Affine) -> Affine:
         self._program.within(value - lower, 0)
         self._program.within(upper - value, 0)
         return value
 
-    def _product(self, a: Affine, b: Affine) -> tuple[Affine, Affine]:
-        real, imaginary = self._program.variable(), self._program.variable()
-        self._program.cone(a + b, 2 * real, 2 * imaginary, a - b)
-        return real, imaginary
+    def _product(self, i: int, k: int) -> tuple[Affine, Affine]:
+        """The real and the imaginary part of V_i conj(V_k)."""
+        if (pair := (min(i, k), max(i, k))) not in self._products:
+            self._products[pair] = self._program.variable(), self._program.variable()
+        real, imaginary = self._products[pair]
+        return real, imaginary if i <= k else -imaginary
 
-    def _behind_tap(self, w: Affine, ratio: Affine) -> Affine:
-        least, most = self._program.span(ratio)
-        return self._between(self._program.variable(0), w * most**-2, w * least**-2)
+    def _relax_products(self) -> None:
+        for pair in self._products:
+            self._relax_product(*pair)
+
+    def _relax_product(self, i: int, k: int) -> None:
+        (real, imaginary), a, b = self._product(i, k), self._vertices[i], self._vertices[k]
+        self._program.cone(a + b, 2 * real, 2 * imaginary, a - b)
+
+    def _behind_tap(self, node: int, least: float, most: float) -> int:
+        w = self.w[node]
+        self._vertices.append(self._between(self._program.variable(0), w / most**2, w / least**2))
+        return len(self._vertices) - 1
 
     def _band(self, node: int) -> Array:
         """Of |V|, by the limits stated so far."""
-        return np.sqrt(self._program.span(self.w[node]))
+        return np.sqrt(np.maximum(self._program.span(self.w[node]), 0))
 
     @cached_property
     def vm(self) -> Vector:
@@ -89,11 +100,13 @@ class ConeVoltages:
         )
 
     def limit_magnitudes(self, nodes: Array, lower: Array, upper: Array) -> None:
-        self._form.within(self.w[nodes], np.maximum(lower, 0) ** 2, upper**2)
+        for w, least, most in zip(self.w[nodes], np.maximum(lower, 0), upper, strict=True):
+            give = (2 * (most if most < math.inf else least) + FEASIBLE) * FEASIBLE
+            self._program.within(w, least**2, most**2, give)
 
     def limit_angles(self, links: Array, lower: Array, upper: Array) -> None:
         network = self._system.network
-        for link, least, most in zip(links, lower, upper, strict=True):
+        for link, least, most in zip(links, lower - FEASIBLE, upper + FEASIBLE, strict=True):
             if -math.pi / 2 < least <= most < math.pi / 2:
                 tap, ratio = self._taps[link], self._ratio[link]
                 ratios = self._program.span(self._x[tap])[::-1] if tap >= 0 else ratio
@@ -116,7 +129,7 @@ class ConeVoltages:
             self._program.within(cut, a_end * b_end * cosine * side)
 
 
-def relaxation(extensive: Extensive) -> Program:
+def relaxation(extensive: Extensive, kind: type[ConeVoltages] = ConeVoltages) -> Program:
     problem, form = extensive.inner, Convex()
     system, buses = problem.system, problem.system.case.buses
     x = form.variables(extensive.lower, extensive.upper, system.case.base_mva)
@@ -130,7 +143,12 @@ def relaxation(extensive: Extensive) -> Program:
     variance = np.outer(extensive.variance_weights, [0, 0, 1])
     form.program.minimise(form.total(form.polynomial(x, variance)))
     for factors, probability in zip(extensive.factors, extensive.probability, strict=True):
-        voltages: Any = ConeVoltages(form, system, x * factors, held)
+        voltages: Any = kind(form, system, x * factors, held)
+        form.tolerance = problem.settings.tolerance  # of the power flow
         at = AcQuantities(form, system, x * factors, voltages, Given.of(system))
+        form.tolerance = FEASIBLE
         form.program.minimise(problem.state(form, at) * probability)
+        for w in voltages.w:
+            if form.program.span(w)[1] == math.inf:
+                form.program.sizes |= dict.fromkeys(w.terms, _HIGHEST_VOLTAGE**2)
     return form.program

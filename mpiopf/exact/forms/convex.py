@@ -11,6 +11,7 @@ from mpiopf.arrays import Array
 from mpiopf.exact.program import Affine, Program, total
 from mpiopf.problems.curves import Curve
 from mpiopf.problems.forms import CannotState, Form, Vector
+from mpiopf.selection.scores import FEASIBLE
 
 
 def vector(entries: Iterable[Any]) -> Vector:
@@ -22,6 +23,7 @@ class Convex(Form):
 
     def __init__(self) -> None:
         self.program = Program()
+        self.tolerance = FEASIBLE  # per unit, of what is stated next by `within`
 
     def variables(self, lower: Array, upper: Array, base: float = 1.0) -> Vector:
         """The program's own are per unit of `base`."""
@@ -89,16 +91,18 @@ class Convex(Form):
 
     def unknown(self, x: Vector) -> Vector:
         variables = vector(self.program.variable() for _ in x)
-        self.within(x - variables, 0, 0)
+        for difference in x - variables:
+            self.program.within(difference, 0, 0)
         return variables
 
     def within(self, x: Vector, lower: ArrayLike, upper: ArrayLike, base: float = 1.0) -> None:
         for entry, least, most in np.broadcast(
             x / base, np.divide(lower, base), np.divide(upper, base)
         ):
-            self.program.within(entry, least, most)
+            self.program.within(entry, least, most, self.tolerance)
 
     def within_circle(self, p: Vector, q: Vector, radius: Array, w: Vector) -> None:
+        radius = radius + self.tolerance
         for *flow, most in zip(p / radius, q / radius, w, strict=True):
             if any(total([most]).terms.values()):
                 self.program.cone((most + 1) / 2, *flow, (most - 1) / 2)

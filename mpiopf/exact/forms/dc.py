@@ -36,6 +36,7 @@ def dc_program(problem: DcProblem, sites: Sequence[int]) -> tuple[Program, Vecto
         entering.append(free(len(nodes[-1]), 0.0))
         form.program.within((form.total(entering[-1]) - at.plant_mw[plant]) / base, 0, 0)
     surplus = form.summed(np.concatenate(entering), np.concatenate(nodes), network.size)
-    form.within(surplus + system.fixed_power, 0, 0, base)
+    for balance in (surplus + system.fixed_power) / base:
+        form.program.within(balance, 0, 0)
     form.program.minimise(problem.state(form, at))
     return form.program, x

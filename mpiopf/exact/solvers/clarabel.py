@@ -1,45 +1,103 @@
-"""Clarabel, for convex programs."""
+"""Clarabel, for convex programs. What it says of them counts only as far as it is certified."""
+
+import math
+import time
+from functools import cache
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
 from scipy import sparse
 
-from mpiopf.arrays import floats
-from mpiopf.exact.program import Program, Solved
+from mpiopf.arrays import Array, floats
+from mpiopf.exact.certificate import Certifier
+from mpiopf.exact.program import Program
 
 
-def solve_conic(program: Program) -> Solved:
-    hessian, gradient, constant = program.quadratic()
-    scale = 1 / (np.abs(gradient).max(initial=0) or 1.0)
-    identity = sparse.identity(len(gradient), format="csr")
-    ends = np.r_[-floats(program.lower), program.upper]
-    bounds = sparse.vstack([identity, -identity], format="csr")[np.isfinite(ends)]
-    linear, offsets = program.matrix([*program.zero, *program.nonnegative])
-    conic, apexes = program.matrix([entry for cone in program.cones for entry in cone])
-    matrix = sparse.vstack([linear, bounds, conic], format="csc")
-    cones = [
-        clarabel.ZeroConeT(len(program.zero)),
-        clarabel.NonnegativeConeT(len(program.nonnegative) + bounds.shape[0]),
-        *(clarabel.SecondOrderConeT(len(cone)) for cone in program.cones),
+class Certified(NamedTuple):
+    status: str  # "solved", "infeasible" if that is proved, or else Clarabel's own word
+    x: Array | None = None
+    bound: float = math.nan
+    allowance: float = 0.0  # what the limits' gives have taken off the bound
+
+
+@cache
+def _embedding(size: int) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """Clarabel's real triangle from a Hermitian block's entries, and from further free variables.
+
+    Re + j Im is semidefinite if [[Re + S, T − Im], [T + Im, Re − S]] is, for any symmetric S and T.
+    With S = T = 0 every eigenvalue is double, and Clarabel stalls.
+    """
+    identity, pairs = np.eye(size), list(zip(*np.triu_indices(size, 1), strict=True))
+    corners = [np.outer(identity[i], identity[k]) / math.sqrt(2) for i, k in pairs]
+    symmetric = [*map(np.diag, identity), *(corner + corner.T for corner in corners)]
+    own = [np.kron(np.eye(2), each) for each in symmetric]
+    own += [np.kron([[0, -1], [1, 0]], corner - corner.T) for corner in corners]
+    free = [
+        np.kron(way, each) for way in ([[1, 0], [0, -1]], [[0, 1], [1, 0]]) for each in symmetric
     ]
+    row, column = np.tril_indices(2 * size)
+    weights = np.where(row == column, 1, math.sqrt(2))
+    first, second = (
+        sparse.csr_matrix((floats(each)[:, row, column] * weights).T) for each in (own, free)
+    )
+    return first, second
+
+
+def _settings(program: Program, seconds: float) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.max_iter = False, 1, 400
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = (
-        1e-9 if program.cones else 1e-11
+    settings.time_limit, settings.chordal_decomposition_enable = seconds, False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    if program.hermitians:  # ten times the default, with which it stalls a digit or two earlier
+        settings.static_regularization_constant = 1e-7
+    return settings
+
+
+def _solve(program: Program, seconds: float) -> Certified:
+    certifier, (hessian, gradient, _) = Certifier(program), program.quadratic()
+    scale, count = 1 / (np.abs(gradient).max(initial=0) or 1.0), len(gradient)
+    identity = sparse.identity(count, format="csr")
+    ends = np.r_[-floats(program.lower), program.upper]
+    bounds = sparse.vstack([identity, -identity], format="csr")[np.isfinite(ends)]
+    sizes = [math.isqrt(len(block)) for block in program.hermitians]
+    plain = len(certifier.constants) - sum(map(len, program.hermitians))
+    own, free = (
+        sparse.block_diag([first, *(_embedding(size)[part] for size in sizes)], format="csr")
+        for part, first in enumerate((sparse.identity(plain), sparse.csr_matrix((plain, 0))))
     )
-    # "Almost solved" must still be good enough to be called a bound.
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-5
-    settings.reduced_tol_feas = 1e-6
-    rhs, upper_half = (
-        np.r_[offsets, ends[np.isfinite(ends)], apexes],
-        sparse.triu(scale * hessian, format="csc"),
-    )
+    cones = [
+        clarabel.NonnegativeConeT(bounds.shape[0]),
+        clarabel.ZeroConeT(len(program.zero)),
+        clarabel.NonnegativeConeT(len(program.nonnegative)),
+        *(clarabel.SecondOrderConeT(len(cone)) for cone in program.cones),
+        *(clarabel.PSDTriangleConeT(2 * size) for size in sizes),
+    ]
+    upper_half = sparse.triu(scale * hessian, format="csc")
+    upper_half.resize((count + free.shape[1],) * 2)
     result = clarabel.DefaultSolver(
-        upper_half, scale * gradient, -matrix, rhs, cones, settings
+        upper_half,
+        np.r_[scale * gradient, np.zeros(free.shape[1])],
+        -sparse.bmat([[bounds, None], [own @ certifier.matrix, free]], format="csc"),
+        np.r_[ends[np.isfinite(ends)], own @ certifier.constants],
+        cones,
+        _settings(program, seconds),
     ).solve()
-    status = str(result.status)
-    if status not in ("Solved", "AlmostSolved"):
-        return Solved("infeasible" if status == "PrimalInfeasible" else status)
-    return Solved(
-        "solved", floats(result.x), min(result.obj_val, result.obj_val_dual) / scale + constant
-    )
+    status, x = str(result.status), floats(result.x)[:count]
+    z = own.T @ floats(result.z)[bounds.shape[0] :]
+    is_solved = status in ("Solved", "AlmostSolved")
+    if not is_solved and certifier.refutes(z):
+        return Certified("infeasible")
+    if "Infeasible" in status:
+        return Certified(status)
+    return Certified("solved" if is_solved else status, x, *certifier.bound(x, z / scale))
+
+
+def solve_conic(program: Program, seconds: float = math.inf) -> Certified:
+    """The bound, and "infeasible", hold for all points that the limits' gives allow."""
+    deadline, solved = time.monotonic() + seconds, _solve(program, seconds)
+    if solved.status in ("solved", "infeasible") or time.monotonic() >= deadline:
+        return solved
+    # It may be feasible only by the gives, or have no interior without them.
+    again = _solve(program.widened(), deadline - time.monotonic())
+    return solved if solved.bound > again.bound else again
