@@ -1,4 +1,4 @@
-"""The reference of an AC problem: local optima from several starts, and the cone bound."""
+"""The reference of an AC problem: local optima from several starts, and a search over pieces."""
 
 import math
 import time
@@ -7,27 +7,60 @@ import numpy as np
 
 from mpiopf.arrays import Array
 from mpiopf.exact.bounds import lower_bound
-from mpiopf.exact.forms.polar import local_optimum
+from mpiopf.exact.forms.polar import polar_of
+from mpiopf.exact.pieces import Node, Search
 from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
 from mpiopf.problems.ac.problem import AcProblem
 from mpiopf.problems.uncertainty.extensive import Extensive
 from mpiopf.problems.uncertainty.stochastic import StochasticProblem
 
 # Our own power flow ends within 1e-8 of IPOPT's state, which can be just beyond an active limit.
-_MARGINS = (0.0, 1e-7, 1e-6)
+_MARGINS = (1e-7, 1e-6)
 _SAME = 1e-7  # relative
 
 
-def _descend(form: Extensive, start: Array, best: Best) -> float:
-    for margin in _MARGINS:
-        objective = best.offer(local_optimum(form, start, margin).x)
-        if objective < math.inf or best.last_violation > 1e-3:
-            break
-    return objective
+def _is_as_low(value: float, least: float) -> bool:
+    return value <= least + _SAME * abs(least) < math.inf
+
+
+class _Descent:
+    """A search whose points are offered to the problem's own evaluation."""
+
+    def __init__(self, form: Extensive, start: Array, best: Best) -> None:
+        self._form, self._best = form, best
+        self._polar, solvers = polar_of(form)
+        self.search = Search(self._polar.choices, solvers, self.arguments(start))
+        self.converged = math.inf  # the best offer at which IPOPT had converged
+
+    def arguments(self, start: Array, margin: float = 0.0) -> dict[str, Array]:
+        return self._polar.arguments(self._form, start, margin)
+
+    def offer(self, node: Node) -> float:
+        """A hair can cross a limit, or the edge of a fuel; then it is solved with a margin."""
+        controls, least = node.x[self._form.free], math.inf
+        for margin in (0.0, *_MARGINS):
+            if margin:
+                node = self.search.settle(node, self.arguments(controls, margin), margin)
+            value = self._best.offer(node.x[self._form.free])
+            least = min(least, value)
+            if node.status == "solved":
+                self.converged = min(self.converged, value)
+            is_as_promised = value <= node.objective + 1e-5 * abs(node.objective)
+            if (value < math.inf and is_as_promised) or self._best.last_violation > 1e-3:
+                break
+        return least
+
+    def offer_found(self) -> None:
+        """The best that the evaluation confirms, or else IPOPT's last iterate."""
+        for node in self.search.found[::-1] or filter(None, [self.search.last]):
+            if self.offer(node) < math.inf:
+                return
 
 
 def polish(problem: AcProblem | StochasticProblem, x: Array, best: Best) -> None:
-    _descend(problem.extensive(), x, best)
+    descent = _Descent(problem.extensive(), problem.decode(x)[0], best)
+    descent.search.briefly()
+    descent.offer_found()
 
 
 def solve(
@@ -37,15 +70,31 @@ def solve(
     bound = lower_bound(form, settings)
     if bound.is_infeasible:
         return Reference("infeasible", note=bound.note)
-    best, rng = Best(problem), np.random.default_rng(0)
-    found: list[float] = []
-    start = form.inner.base_point[form.free]
-    while len(found) < settings.starts and (not found or time.monotonic() < deadline):
+
+    def goes_on() -> bool:
         tick()
-        found.append(_descend(form, start, best))
+        return time.monotonic() < deadline
+
+    best, rng = Best(problem), np.random.default_rng(0)
+    descent = _Descent(form, form.inner.base_point[form.free], best)
+    search, has_choices = descent.search, bool(polar_of(form)[0].choices)
+    tick()
+    roots = [search.relax()]
+    while len(roots) < settings.starts and goes_on():
         start = rng.uniform(problem.lower, problem.upper)
-    agreeing = sum(
-        value <= best.objective + _SAME * abs(best.objective) for value in found if value < math.inf
-    )
-    note = f"IPOPT, best of {len(found)} starts, reached by {agreeing}; {bound.note}"
-    return best.reference("local", bound.value, note)
+        roots.append(search.relax(x0=descent.arguments(start)["x0"]))
+    found = [root.objective if has_choices else descent.offer(root) for root in roots]
+    agreeing = sum(_is_as_low(value, min(found)) for value in found)
+    note = f"IPOPT, best of {len(roots)} starts, reached by {agreeing}"
+    if has_choices:
+        search.dive(root := roots[int(np.argmin(found))])
+        if not search.found:
+            search.hold()
+        end = "finished" if search.branch(root, goes_on) else "met the time limit"
+        note += f"; the search over pieces {end} after {search.solves} solves"
+        descent.offer_found()
+    if best.x is None or _is_as_low(descent.converged, best.objective):
+        return best.reference("local", bound.value, f"{note}; {bound.note}")
+    ends = sorted({root.status for root in roots} - {"solved"}) or ["no convergence"]
+    note += f"; this point is feasible, but no optimum ({', '.join(ends)})"
+    return best.reference("bracket", bound.value, f"{note}; {bound.note}")

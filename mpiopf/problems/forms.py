@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from mpiopf.arrays import Array
+from mpiopf.problems.curves import Curve
 
 Vector = Any
 
@@ -22,6 +25,8 @@ class CannotState(Exception):
 
 class Form:
     """The form of plain numbers, in which a report is worked out. Solvers' forms override it."""
+
+    is_relaxation = False  # then a term may state any value that it cannot fall below
 
     def total(self, x: Vector) -> Any:
         return x.sum()
@@ -44,6 +49,21 @@ class Form:
     def piece(self, x: Vector, entry: int, edges: Sequence[float]) -> int:
         """The interval between rising `edges` that holds this entry. A local form keeps it so."""
         return int(np.searchsorted(edges[1:-1], x[entry], side="right"))
+
+    def curve(self, x: Vector, entry: int, curve: Curve) -> Any:
+        """Its value at this entry, for the objective to press down. Pieces also confine it."""
+        return curve.of(x[entry])
+
+    def solved(self, values: Vector, rows: Array, columns: Array, right: Vector) -> Vector:
+        """The z of A z = right, for a sparse square A. Not for a relaxation."""
+        try:
+            return splu(sparse.csc_array((values, (rows, columns)), (len(right),) * 2)).solve(right)
+        except RuntimeError:
+            return np.full(len(right), np.inf)
+
+    def largest_norm(self, a: Vector, b: Vector) -> Any:
+        """max √(a² + b²), for the objective to press down. Not for a relaxation."""
+        return np.hypot(a, b).max()
 
     def unknown(self, x: Vector) -> Vector:
         """x as variables of their own, which keeps a solver's matrices sparse."""

@@ -14,7 +14,7 @@ from mpiopf.inputs.files import bundled, find
 from mpiopf.inputs.table import Row, Table, column_key, names_any, read_table
 from mpiopf.network.case import Case, Costs
 
-_DATA = (*traits.COLUMNS, *renewable.COLUMNS)
+_DATA = (*traits.COLUMNS, *renewable.COLUMNS, "p_set")
 _COLUMNS = ("bus", "unit", *_DATA, "name", "note")
 
 
@@ -22,6 +22,7 @@ _COLUMNS = ("bus", "unit", *_DATA, "name", "note")
 class GeneratorTraits(traits.Traits):
     uncertain: renewable.Renewable | None = None
     valve: traits.Fuel | None = None  # its valve term alone, over the range that the case gives
+    p_set: float | None = None  # MW, instead of the case's set point
 
     @property
     def has_own_cost(self) -> bool:
@@ -29,7 +30,7 @@ class GeneratorTraits(traits.Traits):
 
 
 class Units(NamedTuple):
-    case: Case  # less the costs that the table replaces, and with the ramps' windows as limits
+    case: Case  # less the costs that the table replaces, and with its set points and ramps' windows
     traits: tuple[GeneratorTraits, ...]  # per generator
     warnings: list[str]
 
@@ -86,7 +87,10 @@ def _traits(
                 raise InputError("it has both fuels and an uncertain output; remove one")
     valve = traits.Fuel(p_min, p_max, 0, 0, 0, own.valve_amp, own.valve_freq)
     return GeneratorTraits(
-        **vars(own), uncertain=uncertain, valve=valve if own.valve_amp and own.valve_freq else None
+        **vars(own),
+        uncertain=uncertain,
+        valve=valve if own.valve_amp and own.valve_freq else None,
+        p_set=traits.numbers_in(table, row, ["p_set"]).get("p_set"),
     )
 
 
@@ -101,7 +105,8 @@ def _applied(case: Case, every: list[GeneratorTraits]) -> Case:
         costs = Costs(np.zeros((len(every), 3)), np.zeros(0, int), np.zeros(0), np.zeros(0))
     windows = map(GeneratorTraits.window, every, units.p_min, units.p_max)
     p_min, p_max = map(np.array, zip(*windows, strict=True))
-    return replace(case, generators=replace(units, p_min=p_min, p_max=p_max), p_costs=costs)
+    p = np.array([units.p[i] if e.p_set is None else e.p_set for i, e in enumerate(every)])
+    return replace(case, generators=replace(units, p=p, p_min=p_min, p_max=p_max), p_costs=costs)
 
 
 def read_units(path: Path, case: Case, ignored: Collection[str] = ()) -> Units:
@@ -133,6 +138,8 @@ def read_units(path: Path, case: Case, ignored: Collection[str] = ()) -> Units:
 def load_units(settings: Any, case: Case, folder: Path) -> Units:
     """Those of a job's `units` and `ignore`."""
     units = Units(case, (), [])
+    if "losses" in settings.ignore:
+        raise InputError('ignore: only a fleet can leave "losses" out; use kind = "dc-opf"')
     if settings.units is not None:
         with located("units"):
             units = read_units(find(settings.units, folder, "units"), case, settings.ignore)

@@ -23,6 +23,7 @@ from mpiopf.problems.limits.registry import LIMITS
 from mpiopf.problems.objectives.registry import TERMS
 from mpiopf.problems.quantities import DcQuantities
 from mpiopf.selection.scores import FIRST_EXCESS
+from tests.problems.units import EVERY_DC_TERM, EVERY_TERM
 from tests.support import DIAB, MATPOWER, PGLIB, population, problem
 
 PLANTS = {
@@ -38,6 +39,8 @@ PROBLEMS = {
     "reactive costs": {"case": MATPOWER / "case30Q.m", **AC},
     "dc": {"kind": "dc-opf", "case": TIGHT, "plants": PLANTS},
     "dc angles": {"kind": "dc-opf", "case": PGLIB / "sad" / "pglib_opf_case5_pjm__sad.m"},
+    "units": {**EVERY_TERM, "tolerance": 1e-11},
+    "dc units": EVERY_DC_TERM,
     "valves": {"kind": "chp", "case": "chp7", "constraints": "penalty"},
     "unbalanced": {"kind": "chp", "case": "chp5_3"},
     "regions": {"kind": "chp", "case": "chp24", "constraints": "penalty"},
@@ -59,7 +62,14 @@ class Ac:
 
     def smooth(one, x):
         polar = Polar(one, 1)
-        return polar, polar.solver(polar.objective), polar.arguments(one.extensive(), x)
+        arguments = polar.arguments(one.extensive(), x)
+        for choice in polar.choices.values():
+            piece = choice.options.around(choice.value(arguments["x0"]))
+            choice.impose(piece, polar.lower, polar.upper)
+            if choice.numbers is not None:
+                choice.impose(piece, arguments["lbx"], arguments["ubx"])
+        arguments["lbx"][: len(x)] = arguments["ubx"][: len(x)] = x
+        return polar, polar.solver(polar.objective), arguments
 
     def bounds(one, x):
         return [solve_conic(relaxation(one.extensive()))]

@@ -1,14 +1,19 @@
 """A local optimum of an AC problem: IPOPT on the polar power-flow equations."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import casadi
 import numpy as np
 
 from mpiopf.arrays import Array
-from mpiopf.exact.forms.smooth import Smooth, Symbols
+from mpiopf.exact.forms.smooth import Choice, Smooth, Symbols
+from mpiopf.exact.pieces import WARM, Search
 from mpiopf.exact.solvers.ipopt import Ended, Ipopt
 from mpiopf.problems.ac.problem import AcProblem
+from mpiopf.problems.controls import chosen
+from mpiopf.problems.pieces import Steps
 from mpiopf.problems.quantities import AcQuantities, Given, Voltages
 from mpiopf.problems.systems import AcSystem, once_per_scenario
 from mpiopf.problems.uncertainty.extensive import Extensive
@@ -20,7 +25,7 @@ class Polar(Smooth):
     """All that changes by the hour enters as parameters, and as the controls' bounds."""
 
     def __init__(self, problem: AcProblem, samples: int) -> None:
-        super().__init__()
+        super().__init__(holds_pieces=False)
         self._parameters: list[Any] = []
         self._voltage_variables: list[Array] = []
         count = len(problem.names)
@@ -28,11 +33,16 @@ class Polar(Smooth):
             self.variable(count),
             Given(*map(self._parameter, map(len, Given.of(problem.system)))),
         )
+        own = problem.system.controls
+        for k in np.flatnonzero(own.step).tolist():
+            self.choices[k] = Choice(k, 1.0, Steps(own.lower[k], own.step[k]))
         self.objective = self.total(self._parameter(count) * x * x)
         self.samples: list[AcQuantities] = []
         probability = self._parameter(samples)
         for sample in range(samples):
-            controls = x * self._parameter(count)
+            # Only plants differ by sample. A unit's P stays a plain variable, for its choices.
+            is_p = np.where(own.kind == "p", np.arange(count), -1)
+            controls = chosen(x, is_p, x * self._parameter(count))
             at = AcQuantities(
                 self, problem.system, controls, self._voltages(problem.system, controls), given
             )
@@ -53,8 +63,12 @@ class Polar(Smooth):
         across = angles[network.start] - angles[network.end]
         return Voltages(self, system, x, np.concatenate([vm, held]), across)
 
-    def solver(self, objective: Symbols) -> Ipopt:
-        return Ipopt(self.program(objective) | {"p": casadi.vertcat(*self._parameters)})
+    def solver(self, objective: Symbols, **options: Any) -> Ipopt:
+        return Ipopt(self.program(objective) | {"p": casadi.vertcat(*self._parameters)}, **options)
+
+    def solvers(self, objective: Symbols) -> Callable[[bool], Ipopt]:
+        """For a `Search`. Each is built when it is first needed."""
+        return cache(lambda is_warm: self.solver(objective, **WARM if is_warm else {}))
 
     def arguments(self, form: Extensive, start: Array, margin: float = 0.0) -> dict[str, Array]:
         """The solver's, from the outer controls `start`. `margin` (p.u.) tightens the limits."""
@@ -62,11 +76,16 @@ class Polar(Smooth):
         point = self.start.copy()
         point[:count] = form.upper
         point[form.free] = start
-        voltage = inner.voltages(point[:count] * (form.probability @ form.factors))
+        voltage = inner.voltages(usual := point[:count] * (form.probability @ form.factors))
         voltage = inner.start if voltage is None else voltage
         point[np.array(self._voltage_variables)] = np.r_[
             np.abs(voltage[: network.pq_count]), network.angles(voltage)[: network.free_count]
         ]
+        if max(self.choices, default=0) >= count:  # a slack unit's piece rests on its output
+            slack = inner.system.slack_units
+            for at in self.samples:
+                mw = inner.quantities(usual, voltage).p[slack]
+                point[at.p[slack].variable] = mw / at.p[slack].scale
         lower, upper = _tightened(self.lower, self.upper, margin)
         lower[:count], upper[:count] = form.lower, form.upper
         floor, ceiling = _tightened(self.floor, self.ceiling, margin)
@@ -82,18 +101,17 @@ def _tightened(lower: Array, upper: Array, margin: float) -> tuple[Array, Array]
 
 
 @once_per_scenario
-def _built(system: AcSystem, samples: int, *, problem: AcProblem) -> tuple[Polar, Ipopt]:
+def _built(system: AcSystem, samples: int, *, problem: AcProblem) -> tuple[Polar, Any]:
     polar = Polar(problem, samples)
-    return polar, polar.solver(polar.objective)
+    return polar, polar.solvers(polar.objective)
+
+
+def polar_of(form: Extensive) -> tuple[Polar, Callable[[bool], Ipopt]]:
+    return _built(form.inner.system, len(form.probability), problem=form.inner)
 
 
 def local_optimum(form: Extensive, start: Array, margin: float = 0.0) -> Ended:
-    """`x` has the outer controls at which IPOPT ends."""
-    inner, count = form.inner, len(form.lower)
-    polar, solver = _built(inner.system, len(form.probability), problem=inner)
-    arguments = polar.arguments(form, start, margin)
-    status, x = solver(**arguments)
-    if len(stepped := np.flatnonzero(inner.system.controls.step)):  # round, and solve the rest
-        arguments["lbx"][stepped] = arguments["ubx"][stepped] = inner.decode(x[:count])[0, stepped]
-        status, x = solver(**arguments | {"x0": x})
+    """`x` has the outer controls at which a brief search ends."""
+    polar, solvers = polar_of(form)
+    status, x = Search(polar.choices, solvers, polar.arguments(form, start, margin)).briefly()
     return Ended(status, x[form.free])

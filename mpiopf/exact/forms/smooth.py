@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import casadi
@@ -12,7 +13,9 @@ from scipy import sparse
 
 from mpiopf.arrays import Array, floats
 from mpiopf.problems.controls import chosen
+from mpiopf.problems.curves import Curve
 from mpiopf.problems.forms import NUMBERS, Form, Vector
+from mpiopf.problems.pieces import Piece, Pieces, Steps
 
 _OPERATORS = {
     "add": operator.add,
@@ -21,6 +24,8 @@ _OPERATORS = {
     "divide": operator.truediv,
     "negative": operator.neg,
     "maximum": casadi.fmax,
+    "less": casadi.lt,
+    "greater_equal": casadi.ge,
 }
 
 
@@ -47,6 +52,9 @@ class Symbols(NDArrayOperatorsMixin):
         rows = np.atleast_1d(np.arange(len(self))[index])
         return Symbols(self.column[rows.tolist()], self.variable[rows], self.scale[rows])
 
+    def sum(self) -> "Symbols":
+        return Symbols(casadi.densify(casadi.sum1(self.column)))
+
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> "Symbols":
         name = ufunc.__name__
         column = (_OPERATORS.get(name) or getattr(casadi, name))(*map(plain, inputs))
@@ -65,10 +73,43 @@ class Symbols(NDArrayOperatorsMixin):
         )
 
 
+@dataclass
+class Choice:
+    """A variable that lies in one of its `options`.
+
+    The piece in force enters through bounds alone, so that one solver serves them all: the numbers
+    of its cost are variables too, which are fixed.
+    """
+
+    variable: int
+    scale: float
+    options: Pieces | Steps
+    numbers: Symbols | None = None  # a `Piece`'s, from c0 on
+
+    def value(self, x: Array) -> float:
+        return float(x[self.variable] * self.scale)
+
+    def open(self, lower: Array, upper: Array) -> Pieces | Steps:
+        """The options within these bounds of the variables; or else the nearest."""
+        least, most = self.value(lower), self.value(upper)
+        if left := self.options.within(least, most):
+            return left
+        nearest = self.options.around(least).nearest(least)
+        return self.options.within(nearest, nearest)
+
+    def impose(self, piece: Piece, lower: Array, upper: Array) -> None:
+        lower[self.variable], upper[self.variable] = np.divide(piece[:2], self.scale)
+        if self.numbers is not None:
+            lower[self.numbers.variable] = upper[self.numbers.variable] = piece[2:]
+
+
 class Smooth(Form):
     """Collects variables and constraints. A limit on a plain variable becomes its bound."""
 
-    def __init__(self) -> None:
+    def __init__(self, holds_pieces: bool = True) -> None:
+        """It keeps each choice in the piece where it starts, or else leaves them to a search."""
+        self._holds_pieces = holds_pieces
+        self.choices: dict[int, Choice] = {}  # by variable
         self.variables: list[Any] = []
         self.lower = self.upper = self.start = np.zeros(0)
         self.constraints: list[Any] = []
@@ -114,6 +155,38 @@ class Smooth(Form):
         k = NUMBERS.piece(self.start[x.variable] * x.scale, entry, edges)
         self.within(x[entry], edges[k], edges[k + 1])
         return k
+
+    def curve(self, x: Vector, entry: int, curve: Curve) -> Any:
+        at = x[entry]
+        if not isinstance(curve, Pieces):
+            return curve.of(at)
+        variable, scale = int(at.variable[0]), float(at.scale[0])
+        assert variable >= 0, "only a variable of its own can choose among pieces"
+        choice = self.choices.setdefault(variable, Choice(variable, scale, curve))
+        assert isinstance(choice.options, Pieces)
+        if curve.is_free:
+            choice.options &= curve
+        elif choice.numbers is None:  # a unit has one such cost, which its samples share
+            choice.options, choice.numbers = curve & choice.options, self.variable(6)
+        if self._holds_pieces:
+            start = choice.value(self.start)
+            piece = choice.open(self.lower, self.upper).around(start)
+            choice.impose(piece, self.lower, self.upper)
+            self.start[variable] = piece.nearest(start) / scale
+        if curve.is_free or choice.numbers is None:
+            return 0.0
+        c0, cp, cpp, amp, freq, origin = (choice.numbers[k] for k in range(6))
+        return c0 + at * (cp + at * cpp) + amp * np.sin(freq * (at - origin))
+
+    def solved(self, values: Vector, rows: Array, columns: Array, right: Vector) -> Symbols:
+        z = self.variable(len(right))
+        self.within(self.summed(values * z[columns], rows, len(right)) - right, 0, 0)
+        return z
+
+    def largest_norm(self, a: Vector, b: Vector) -> Symbols:
+        largest = self.variable(1, 0, start=1.0)
+        self.within(a * a + b * b - largest * largest, -np.inf, 0)
+        return largest
 
     def unknown(self, x: Vector) -> Symbols:
         variables = self.variable(len(x))

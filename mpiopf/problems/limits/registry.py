@@ -8,11 +8,13 @@ from mpiopf.problems.limits.generator import Slack
 from mpiopf.problems.limits.reactive import Reactive
 from mpiopf.problems.limits.region import Region
 from mpiopf.problems.limits.voltage import Voltage
+from mpiopf.problems.limits.zones import Zones
 from mpiopf.problems.parts import Limit
 
 # The voltage comes before the angle, whose cuts in a relaxation rest on it.
 LIMITS: list[type[Limit]] = [
     ControlRange, Slack, Reactive, Voltage, Rating, DcRating, Angle, DcAngle, Region, Balance,
+    Zones,
 ]  # fmt: skip
 
 WEIGHABLE = [limit.name for limit in LIMITS if limit is not ControlRange]  # keys of `penalty`

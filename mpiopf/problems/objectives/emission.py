@@ -1,5 +1,7 @@
 """Emission: Σ e0 + ep P + epp P² + e_amp exp(e_rate P). A carbon tax is a weight on it."""
 
+import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +10,13 @@ from mpiopf.arrays import Array, columns, floats, records
 from mpiopf.fleet import traits
 from mpiopf.powerflow.functions import exp
 from mpiopf.powerflow.lanes import Lanes, broadcast, load
-from mpiopf.problems.forms import Form
-from mpiopf.problems.parts import Term
-from mpiopf.problems.unit_parts import UnitPart
+from mpiopf.problems.curves import Curve, Under
+from mpiopf.problems.forms import CannotState
+from mpiopf.problems.unit_parts import CurveTerm
 
 _UNIT = columns(row=np.uint32, **dict.fromkeys(traits.Emission._fields, float))
+_GAP, _TANGENTS = 1e-7, 300  # under the curve, relative to its size; and the most lines for that
+_REACH = 10.0  # of the exponent at which tangents are taken, for a unit without limits
 
 
 class EmissionTable(NamedTuple):
@@ -27,20 +31,41 @@ class EmissionTable(NamedTuple):
         return total
 
 
-class Emission(UnitPart, Term):
+@dataclass(frozen=True)
+class _Emitted(Curve):
+    unit: traits.Emission
+
+    def of(self, x: Any) -> Any:
+        return self.unit.of(x)
+
+    def under(self, lower: float, upper: float) -> Under:
+        """The tangents of the exponential, or its chord where it is concave."""
+        e0, ep, epp, amp, rate = self.unit
+        if not (amp and rate) or lower == upper:
+            return Under(epp, floats([ep]), floats([e0 + amp * math.exp(rate and rate * lower)]))
+        if math.isinf(upper - lower):
+            if amp < 0:
+                raise CannotState("a concave emission has no limit on its output")
+            lower, upper = np.clip([lower, upper], -_REACH / abs(rate), _REACH / abs(rate))
+        # Even steps in √exp leave even gaps between the tangents.
+        roots = np.exp(rate * floats([lower, upper]) / 2)
+        if amp < 0:
+            x, slopes = lower, amp * np.diff(roots**2) / (upper - lower)
+        else:
+            size = max(abs(self.of(lower)), abs(self.of(upper)), amp)
+            count = np.ptp(roots) * math.sqrt(amp / (2 * _GAP * size))
+            x = 2 * np.log(np.linspace(*roots, 2 + int(min(count, _TANGENTS)))) / rate
+            slopes = amp * rate * np.exp(rate * x)
+        return Under(epp, ep + slopes, e0 + amp * np.exp(rate * x) - slopes * x)
+
+
+class Emission(CurveTerm):
     name, unit, figure, trait = "emission", "t/h", "emission", "emission"
+
+    def curve(self, unit: traits.Emission) -> Curve:
+        return _Emitted(unit)
 
     def table(self) -> EmissionTable:
         numbers = dict(zip(traits.Emission._fields, floats(self.data).T, strict=True))
-        return EmissionTable(
-            float(sum(emission.of(mw) for emission, mw in self.held())),
-            records(_UNIT, row=self.rows, **numbers)[self.rows >= 0],
-        )
-
-    def state(self, form: Form, at: Any) -> Any:
-        return form.total(traits.Emission(*floats(self.data).T).of(at.p[self.units]))
-
-    def typical(self) -> float:
-        ends = [end[self.units] for end in self.system.p_range]
-        every = traits.Emission(*floats(self.data).T)
-        return float(np.abs(every.of(np.mean(ends, axis=0))).sum())
+        units = records(_UNIT, row=self.rows, **numbers)
+        return EmissionTable(self.held_total(), units[self.rows >= 0])

@@ -4,9 +4,14 @@ from mpiopf.problems.objectives.cost import Cost
 from mpiopf.problems.objectives.deviation import Deviation
 from mpiopf.problems.objectives.emission import Emission
 from mpiopf.problems.objectives.fleet_cost import FleetCost
+from mpiopf.problems.objectives.fuels import Fuels, ValvePoints
+from mpiopf.problems.objectives.lindex import Lindex
 from mpiopf.problems.objectives.loss import Loss
+from mpiopf.problems.objectives.renewables import Renewables
 from mpiopf.problems.parts import Term
 
-TERMS: list[type[Term]] = [Cost, FleetCost, Loss, Deviation, Emission]
+TERMS: list[type[Term]] = [
+    Cost, FleetCost, ValvePoints, Fuels, Renewables, Loss, Deviation, Emission, Lindex,
+]  # fmt: skip
 
 UNITS = {term.name: term.unit for term in TERMS}
