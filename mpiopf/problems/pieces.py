@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpiopf.arrays import floats
+from mpiopf.arrays import Array, floats
 from mpiopf.fleet.traits import Fuel
 from mpiopf.problems.curves import Curve, Under
 from mpiopf.problems.forms import CannotState
 
 _HAIR = 1e-9  # of a step or an arch
-_TANGENTS = 40
+_LINES = 40  # under several pieces, beside their chords
+_FAR = 1e6  # MW; no local solve gets there
 
 
 class Piece(NamedTuple):
@@ -72,6 +73,14 @@ class Piece(NamedTuple):
             c0, cp = c0 + self.ripple(self.lower) - slope * self.lower, cp + slope
         return Piece(self.lower, self.upper, c0, cp, self.cpp)
 
+    def least_above(self, slopes: Array) -> Array:
+        """For each slope, the least of cost(x) − slope x. The piece must be a convex polynomial."""
+        tilt = self.cp - slopes
+        if self.cpp:
+            x = np.clip(-tilt / (2 * self.cpp), self.lower, self.upper)
+            return self.c0 + x * (tilt + x * self.cpp)
+        return self.c0 + tilt * np.select([tilt > 0, tilt < 0], [self.lower, self.upper], 0.0)
+
 
 @dataclass(frozen=True)
 class Pieces(Curve):
@@ -124,28 +133,25 @@ class Pieces(Curve):
         rests = [piece._replace(cpp=piece.cpp - square) for piece in floors]
         if len({rest[2:] for rest in rests}) == 1:
             return Under(square, floats([rests[0].cp]), floats([rests[0].c0]))
-        if math.isinf(floors[-1].upper - floors[0].lower):
+        ends = [(x, rest) for rest in rests for x in rest[:2] if math.isfinite(x)]
+        chords = [
+            (right.cost(b) - left.cost(a)) / (b - a)
+            for (a, left), (b, right) in combinations(ends, 2)
+            if b > a
+        ]
+        tangents = [rest.cp + 2 * rest.cpp * x for x, rest in ends]
+        slopes = np.unique([*chords, *tangents, *np.linspace(min(tangents), max(tangents), _LINES)])
+        offsets = np.min([rest.least_above(slopes) for rest in rests], axis=0)
+        if not (is_under := np.isfinite(offsets)).any():
             raise CannotState("a unit with several fuels has no limit on its output")
-        ends = [(x, rest.cost(x), rest.cp + 2 * rest.cpp * x) for rest in rests for x in rest[:2]]
-        chords = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in combinations(ends, 2) if b[0] > a[0]]
-        tangents = [slope for *_, slope in ends]
-        slopes = np.unique(np.r_[chords, np.linspace(min(tangents), max(tangents), _TANGENTS)])
-        offsets = np.full(len(slopes), np.inf)
-        for rest in rests:  # each line is lowered until it touches
-            level = (slopes - rest.cp) / (2 * rest.cpp) if rest.cpp else rest.lower
-            for x in (rest.lower, rest.upper, np.clip(level, rest.lower, rest.upper)):
-                offsets = np.minimum(offsets, rest.c0 + x * (rest.cp - slopes + x * rest.cpp))
-        return Under(square, slopes, offsets)
+        return Under(square, slopes[is_under], offsets[is_under])
 
     def relaxed(self) -> Piece:
         """One polynomial under all the pieces, across the gaps between them."""
-        lower, upper = self.span
-        try:
-            square, slopes, offsets = self.under(lower, upper)
-        except CannotState:  # any finite reach will do until the pieces are split
-            return self.within(-1e6, 1e6).relaxed()
-        best = np.argmax(slopes * (lower + upper) / 2 + offsets) if len(slopes) > 1 else 0
-        return Piece(lower, upper, offsets[best], slopes[best], square)
+        lower, upper = np.clip(self.span, -_FAR, _FAR).tolist()
+        square, slopes, offsets = self.under(lower, upper)
+        best = np.argmax(slopes * (lower + upper) / 2 + offsets)
+        return Piece(*self.span, offsets[best], slopes[best], square)
 
     def split(self, x: float) -> list["Pieces"]:
         """Parts whose relaxations are nearer the truth at x."""
