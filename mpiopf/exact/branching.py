@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from mpiopf.arrays import Array
-from mpiopf.exact.forms.convex import Convex
+from mpiopf.exact.forms.convex import Convex, vector
 from mpiopf.exact.program import Affine, total
 from mpiopf.problems.curves import Curve
 from mpiopf.problems.forms import Vector
@@ -15,9 +15,9 @@ Narrowing = Mapping[int, Pieces]  # by unit
 
 
 class Narrowed(Convex):
-    def __init__(self, narrowing: Narrowing) -> None:
+    def __init__(self, narrowing: Narrowing, base_mva: float) -> None:
         super().__init__()
-        self._narrowing, self._left = narrowing, dict(narrowing)
+        self._narrowing, self._left, self._base = narrowing, dict(narrowing), base_mva
         self._outputs: dict[int, Affine] = {}
 
     def curve(self, x: Vector, entry: int, curve: Curve) -> Affine:
@@ -27,7 +27,7 @@ class Narrowed(Convex):
         if entry not in self._narrowing:
             known = self._left.get(entry) or Pieces.between([self.program.span(at)])
             self._left[entry] = (known & curve if curve.is_free else curve & known) or curve
-        self.program.within(at, *self._left[entry].span)
+        self.within(vector([at]), *self._left[entry].span, self._base)
         return Affine() if curve.is_free else super().curve(x, entry, self._left[entry])
 
     def split(self, point: Array, negligible: float) -> list[Narrowing]:
