@@ -86,6 +86,10 @@ class MeasuredProblem(Problem):
             solution.violations += limit.report(NUMBERS, at, limit in self.enforced)
         return solution
 
+    def per_unit(self, limit: str) -> float:
+        bases = (np.max(own.base, initial=0) for own in self.limits if own.name == limit)
+        return float(max(bases, default=1.0))
+
     def objective_of(self, solution: Solution) -> float:
         figures = {term.name: term.figure for _, term in self.weighted}
         return sum(self.weights[name] * solution.figures[figures[name]] for name in figures)

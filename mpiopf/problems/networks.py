@@ -137,6 +137,9 @@ class NetworkProblem(MeasuredProblem):
         per_unit = max(1.0, system.case.base_mva / system.usual_load)
         self.excess_price = _PRICE_OVER_OBJECTIVE * (typical or 1.0) * per_unit
 
+    def steps(self) -> Array:
+        return np.where(self.system.controls.kind == "site", 1.0, self.system.controls.step)
+
     def output_names(self) -> list[str]:
         return generator_names(self.system.case, "P")
 

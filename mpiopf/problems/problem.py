@@ -117,6 +117,14 @@ class Problem(ABC):
         )
         return solution
 
+    def steps(self) -> Array:
+        """For an audit: each control's step from its lower end, or 0 if it has none."""
+        return np.zeros(len(self.names))
+
+    def per_unit(self, limit: str) -> float:
+        """The most that one per unit of violation is, in the unit of this limit."""
+        return 1.0
+
     def output_names(self) -> list[str]:
         """Of the solution's `p_mw`, where a printed table may list more than the controls."""
         return []

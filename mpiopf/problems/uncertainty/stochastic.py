@@ -48,6 +48,12 @@ class StochasticProblem(Problem):
         samples = self.factors(self.samples.kept), self.samples.probability
         return Extensive(self.inner, *samples, weights, lower, upper, self.free)
 
+    def steps(self) -> Array:
+        return self.inner.steps()[self.free]
+
+    def per_unit(self, limit: str) -> float:
+        return self.inner.per_unit(limit)
+
     def output_names(self) -> list[str]:
         return self.inner.output_names()
 
