@@ -20,7 +20,9 @@ def what_is_missing(stored: Stored) -> list[str]:
             + (f" ({where})." if where else ".")
         )
     if references := len(stored.missing("references")):
-        remarks.append(f"{references:,} of {stored.grid.cells:,} reference solves are missing.")
+        remarks.append(
+            f"{references:,} of {stored.grid.references:,} reference solves are missing."
+        )
     siting = stored.study["siting"]
     if siting and (unswept := siting["plants"][len(siting["sited"]) + 1 :]):
         remarks.append(f"The sweep for {listing(unswept)} is still missing; it follows this one.")
@@ -57,5 +59,6 @@ def what_went_wrong(stored: Stored) -> list[str]:
     ):
         if (which := references["status"] == status).any():
             note = references["note"][which][0].splitlines()[-1]
-            remarks.append(f"{which.sum():,} of {stored.grid.cells:,} problems {what}: {note}.")
+            cells = len(np.unique(stored.reference_cells[which]))
+            remarks.append(f"{cells:,} of {stored.grid.cells:,} problems {what}: {note}.")
     return remarks

@@ -11,7 +11,7 @@ from mpiopf.store.files import atomic
 
 
 def print_bundled() -> None:
-    from mpiopf.algorithms.registry import METHODS, method_class
+    from mpiopf.algorithms.registry import FRONT_METHODS, METHODS, method_class
     from mpiopf.fleet.reader import bundled_systems
 
     print("Jobs")
@@ -35,7 +35,7 @@ def print_bundled() -> None:
             )
         )
     print("\nMethods, with their parameters and defaults")
-    for name in METHODS:
+    for name in METHODS | FRONT_METHODS:
         defaults = method_class(name).Parameters().model_dump().items()
         print(
             f"  {name:<11}"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpiopf.analysis.comparison import Comparison
+from mpiopf.analysis.fronts import comparison_of
 from mpiopf.analysis.remarks import what_is_missing, what_went_wrong
 from mpiopf.analysis.tables import plain_summary
 from mpiopf.analysis.text import write_csv
@@ -26,7 +26,7 @@ _CRASHES_AS_WORK = 10  # so many times a batch job requeues itself after a crash
 
 
 def print_summary(stored: Stored) -> None:
-    print(plain_summary(Comparison(stored)))
+    print(plain_summary(comparison_of(stored)))
     for remark in what_is_missing(stored) + what_went_wrong(stored):
         print(remark)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mpiopf.analysis.solution import network_of, read_solution, without_nan
+from mpiopf.analysis.solution import front_text, network_of, read_solution, without_nan
 from mpiopf.analysis.text import Table, shown
 from mpiopf.errors import InputError
 from mpiopf.network.m_writer import matpower_text
@@ -19,6 +19,7 @@ from mpiopf.store.reading import Stored
 _FIGURES = (
     "objective", "feasible", "violation", "optimum", "bound", "gap_percent", "evaluations", "cost",
     "loss_mw", "deviation_pu", "sample_std", "fresh_mean", "fresh_std", "fresh_violation_share",
+    "hypervolume", "hypervolume_percent", "igd_plus",
 )  # fmt: skip
 
 
@@ -55,6 +56,8 @@ def _print_solution(solution: dict[str, Any], network: dict[str, Any]) -> None:
     for name in _FIGURES:
         if not math.isnan(solution.get(name, math.nan)):
             print(f"  {name:<22}{shown(solution[name], 10)}")
+    if solution.get("front"):
+        print(front_text(solution), "All else here is of its best compromise.")
     if not solution["feasible"]:
         print("It found no feasible point; this is the least infeasible one.")
     buses = solution.get("generator_bus", []) if solution["p_mw"] else []

@@ -7,7 +7,7 @@ from pathlib import Path
 from mpiopf.analysis.audit import Finding, audit, judge
 from mpiopf.analysis.comparison import percent_of
 from mpiopf.analysis.printed import read_printed
-from mpiopf.analysis.solution import without_nan
+from mpiopf.analysis.solution import front_entries, front_text, without_nan
 from mpiopf.analysis.text import Table, shown
 from mpiopf.cli.showing import violation_line
 from mpiopf.errors import InputError, listing, located, suggestion
@@ -34,7 +34,7 @@ def _solve(job: Job, problem: Problem) -> Reference:
 
 
 def print_references(source: str, as_json: bool) -> None:
-    job, rows = _load(source), []
+    job, rows, fronts = _load(source), [], []
     for scenario in job.scenarios.values():
         require_extra(scenario)
     progress = Progress(len(job.scenarios) * len(job.hours))
@@ -45,17 +45,18 @@ def print_references(source: str, as_json: bool) -> None:
                 rows.append(
                     [name, hour.number, found.optimum, found.bound, found.status, found.note]
                 )
+                fronts.append(front_entries(scenario.settings.front, found.front, found.front_x))
                 progress.advance(1, 1, 0)
     progress.close()
     columns = {"scenario": 0, "hour": 0, "optimum": 11, "bound": 11, "status": 0, "note": 0}
     if as_json:
-        print(
-            json.dumps(
-                without_nan([dict(zip(columns, row, strict=True)) for row in rows]), indent=1
-            )
-        )
+        named = (dict(zip(columns, row, strict=True)) for row in rows)
+        print(json.dumps(without_nan(list(map(dict.__or__, named, fronts))), indent=1))
     else:
-        print(Table("", "", "", columns, rows).plain())
+        print(Table("", "", "", columns, rows).narrowed().plain())
+        for row, front in zip(rows, fronts, strict=True):
+            if front.get("front"):
+                print(f"\n{row[0]}, hour {row[1]}{front_text(front)}")
 
 
 def _print_finding(finding: Finding, optimum: float) -> None:

@@ -57,6 +57,8 @@ class Reference:
     bound: float = math.nan
     x: Array | None = None
     note: str = ""
+    front: Array | None = None  # with several objectives, in place of the optimum: a row per point
+    front_x: Array | None = None
 
 
 class Best:

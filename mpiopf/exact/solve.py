@@ -4,6 +4,7 @@ from importlib import import_module
 from types import ModuleType
 
 from mpiopf.arrays import Array, floats
+from mpiopf.exact.front import solve_front
 from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
 from mpiopf.problems.problem import Problem
 from mpiopf.problems.registry import kind_of
@@ -16,6 +17,8 @@ def _solver(problem: Problem) -> ModuleType:
 
 def solve(problem: Problem, settings: ReferenceSettings, tick: Tick = lambda: None) -> Reference:
     """The optimum that is reported is always the problem's own evaluation of the point."""
+    if problem.is_front:
+        return solve_front(problem, settings, tick)
     return _solver(problem).solve(problem, settings, tick)
 
 

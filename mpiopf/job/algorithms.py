@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mpiopf.algorithms.base import AskTell, Budget
-from mpiopf.algorithms.own import OwnOptimizer, check_class, parameter_names
-from mpiopf.algorithms.registry import METHODS, method_class
+from mpiopf.algorithms.own import OwnOptimizer, check_class, parameter_names, takes_fronts
+from mpiopf.algorithms.registry import FRONT_METHODS, METHODS, method_class
 from mpiopf.algorithms.scaling import SearchBox
 from mpiopf.errors import InputError, suggestion
 from mpiopf.inputs import limits
@@ -32,6 +32,10 @@ class Algorithm:
     effort: Effort
     table: str  # the label without the swept values
     swept: dict[str, Any]
+
+    @property
+    def takes_fronts(self) -> bool:
+        return takes_fronts(self.plugin) if self.plugin else self.method in FRONT_METHODS
 
     def population(self, dimension: int) -> int:
         if self.plugin:
@@ -125,13 +129,15 @@ def _variant(
         parameters = check_class(plugin, keys)
         if effort.iterations and not isinstance(parameters.get("population"), int):
             raise InputError("iterations needs `population` here; add it, or give evaluations")
-    elif (method := str(method).lower()) in METHODS:
+    elif (method := str(method).lower()) in METHODS | FRONT_METHODS:
         known = [*method_class(method).Parameters.model_fields, *Effort.model_fields, "method"]
         for key in keys.keys() - known:
             raise InputError(f"unknown key {key!r}; {suggestion(key, known)}")
         parameters = validate(method_class(method).Parameters, keys)
     else:
-        raise InputError(f"unknown method {method!r}; {suggestion(method, METHODS)}")
+        raise InputError(
+            f"unknown method {method!r}; {suggestion(method, METHODS | FRONT_METHODS)}"
+        )
     values = " ".join(
         f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v}" for k, v in swept.items()
     )

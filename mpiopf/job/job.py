@@ -15,6 +15,7 @@ from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.inputs import limits
 from mpiopf.inputs.schema import lower_keys, validate
 from mpiopf.job.algorithms import POLISHED, Algorithm, count_variants, read_algorithm
+from mpiopf.job.fronts import about_front, refuse_misfits, refuse_unfit_method
 from mpiopf.job.hours import Profile, read_profile
 from mpiopf.job.schema import JobFile
 from mpiopf.job.source import JobSource, read_source
@@ -64,10 +65,11 @@ class Job:
         self.scenarios: dict[str, Scenario] = {}
         self._sites: dict[str, dict[str, Any]] = {}
         self._descriptions: dict[str, dict[str, Any]] = {}
-        self._checked_sizes: set[tuple[int, int]] = set()
+        self._checked_sizes: set[tuple[int, ...]] = set()
         self._sources = Sources(source.folder, file.seed)
         self._plants = lower_keys(file.plants)
         self.algorithms = self._read_algorithms()
+        self._sources.wants_front = any(algorithm.takes_fronts for algorithm in self.algorithms)
         self.profile = self._read_profile()
         self.hours = self.profile.hours
         if file.siting:
@@ -157,20 +159,26 @@ class Job:
             with located(f"{place}, hour {hour.number}" if self.file.hours else place):
                 scenario.check(hour)
         with located(place):
+            refuse_misfits(scenario, self.file)
             names = scenario.at(self.hours[0]).names
             if not names:
                 raise InputError(
                     "there is nothing to optimize; add controls, or dispatchable units"
                 )
-        size = len(names), scenario.rows_per_candidate
+        size = len(names), scenario.rows_per_candidate, len(scenario.settings.front)
         for algorithm in self.algorithms if size not in self._checked_sizes else ():
             with located(f"[algorithms.{algorithm.table}]"):
+                refuse_unfit_method(algorithm, len(scenario.settings.front))
                 cells = algorithm.population(len(names)) * len(names) * scenario.rows_per_candidate
                 what = "values (population × variables)"
                 limits.refuse_above(limits.POPULATION_CELLS, cells, what, "lower the population")
         self._checked_sizes.add(size)
         self.scenarios[name] = scenario
-        self._descriptions[name] = {"controls": names, **scenario.describe()}
+        self._descriptions[name] = {
+            "controls": names,
+            **scenario.describe(),
+            **about_front(scenario),
+        }
 
     def _start_siting(self) -> None:
         siting = self.file.siting

@@ -33,7 +33,7 @@ class MeasuredProblem(Problem):
                 f"objective: this {settings.kind} problem has no {name}; minimise {listing(known)}"
             )
         self.limit_names = [limit.name for limit in self.limits]
-        self.objective_names = list(self.weights)
+        self.objective_names = list(settings.front or self.weights)
         self.reported = [t for t in self.terms if t.name in self.weights or not t.is_on_request]
 
     @property

@@ -21,7 +21,10 @@ Loaded = TypeVar("Loaded")
 
 
 class Evaluation(NamedTuple):
-    """One entry per candidate. `fitness` is the penalised objective that optimizers see."""
+    """One entry per candidate. `fitness` is the penalised objective that optimizers see.
+
+    With `objectives`, both have a column for each.
+    """
 
     objective: Array
     violation: Array
@@ -50,6 +53,7 @@ class Sources:
 
     folder: Path
     seed: int = 0
+    wants_front: bool = False  # the job's methods take several objectives
     _loaded: dict[Any, tuple[Any, Any]] = field(default_factory=dict)
 
     def load(self, reader: Callable[[Any, Path], Loaded], source: Any) -> Loaded:
@@ -73,6 +77,14 @@ class Problem(ABC):
     limit_names: Sequence[str] = ()  # these two name a score's further columns
     objective_names: Sequence[str] = ()
     excess_price = 1.0  # per unit of violation: far above what breaking a limit can gain
+
+    @property
+    def objective_columns(self) -> range:
+        return range(self.score_width - len(self.objective_names), self.score_width)
+
+    @property
+    def is_front(self) -> bool:
+        return len(self.objective_names) > 1 and bool(self.settings.front)
 
     @cached_property
     def base_point(self) -> Array:
@@ -151,7 +163,11 @@ class Problem(ABC):
         """Evaluate a population, one candidate per row, or a single candidate."""
         scores = self.score(self._candidates(X))
         objective, violation = scores[:, OBJECTIVE].copy(), scores[:, VIOLATION].copy()
-        return Evaluation(objective, violation, self._penalty.fitness(scores))
+        fitness = self._penalty.fitness(scores)
+        if self.is_front:
+            scores[:, OBJECTIVE], objective = 0, scores[:, self.objective_columns]
+            fitness = objective + self._penalty.fitness(scores)[:, None]
+        return Evaluation(objective, violation, fitness)
 
     def decode(self, X: ArrayLike) -> Array:
         """The controls that are applied, a row per candidate: rounded, balanced or repaired."""

@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from mpiopf.errors import InputError, listing
+from mpiopf.errors import InputError, listing, suggestion
 from mpiopf.inputs.schema import AnyCase, Settings, Word
 from mpiopf.problems.limits.registry import WEIGHABLE
 from mpiopf.problems.objectives.registry import UNITS
@@ -112,12 +112,44 @@ class ProblemSettings(Settings):
     kind: str
     penalty: Penalties = Penalties()  # type: ignore[valid-type]
 
+    @property
+    def front(self) -> dict[str, str]:
+        """The objectives of a Pareto front, with their units; empty if there is one objective."""
+        return {}
+
+
+def _two_to_four(names: list[str]) -> list[str]:
+    if not 2 <= len(set(names)) == len(names) <= 4:
+        raise InputError('list two to four different ones, such as ["cost", "loss"]')
+    return names
+
+
+Objectives = Annotated[list[str], AfterValidator(_two_to_four)]
+
 
 class DispatchSettings(ProblemSettings):
     case: Any
     load: NonNegativeFloat = 1.0
     objective: Annotated[Objective, BeforeValidator(_weights)] = Objective(cost=1.0)  # type: ignore[valid-type]
+    objectives: Objectives | None = None
     ignore: Annotated[list[Ignorable], AfterValidator(lambda names: sorted(set(names)))] = []
+
+    @model_validator(mode="after")
+    def _measure_each_objective(self) -> Self:
+        """The kernel measures the terms that have a weight."""
+        if not self.objectives:
+            return self
+        if "objective" in self.model_fields_set:
+            raise InputError("both objective and objectives are given; keep one")
+        names = _two_to_four([name.lower() for name in self.objectives])
+        for name in (name for name in names if name not in UNITS):
+            raise InputError(f"objectives: unknown objective {name!r}; {suggestion(name, UNITS)}")
+        vars(self).update(objectives=names, objective=Objective(**dict.fromkeys(names, 1.0)))
+        return self
+
+    @property
+    def front(self) -> dict[str, str]:
+        return {name: UNITS[name] for name in self.objectives or ()}
 
 
 class NetworkSettings(DispatchSettings):

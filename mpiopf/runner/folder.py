@@ -65,7 +65,7 @@ def left_to_do(
 ) -> tuple[Array, Array]:
     """This launch's searches and reference cells."""
     left = []
-    for table, size in (("runs", stored.grid.size), ("references", stored.grid.cells)):
+    for table, size in (("runs", stored.grid.size), ("references", stored.grid.references)):
         is_left = np.full(size, table == "runs" or bool(stored.study["reference"]))
         is_left[stored.finished(table) if retry_failed else stored.positions(table)] = False
         if table == "runs":
@@ -140,8 +140,8 @@ def _is_as_before(old: dict[str, Any] | None, new: dict[str, Any]) -> Callable[[
 
 def _is_open(stored: Stored, key: TaskKey) -> bool:
     """Whether the grid has this task, and it has not finished."""
-    position = stored.grid.run_of(key)
-    return position >= 0 and position not in stored.finished("runs" if key[2:] else "references")
+    finished = stored.finished("runs" if key[2:] else "references")
+    return not np.isin(stored.grid.tasks_of(key), finished).all()
 
 
 class Folder:

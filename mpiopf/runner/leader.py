@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mpiopf.errors import StorageError
+from mpiopf.exact.front import solve_front
 from mpiopf.exact.reference import Reference
 from mpiopf.exact.solve import polish, solve
 from mpiopf.job.algorithms import POLISHED
@@ -212,18 +213,22 @@ class Leader:
             x, best = polish(problem, search.incumbent.x, search.incumbent.score)
             finished.append(records.finished_run(polished, search, problem, x, best))
 
-    def _solve_reference(self, cell: int) -> None:
-        settings = self._plan.job.reference
+    def _solve_reference(self, task: int) -> None:
+        settings, grid = self._plan.job.reference, self._plan.grid
+        cell, part = divmod(task, grid.parts)
         assert settings
-        key = self._plan.grid.key(cell * self._plan.grid.runs_per_cell)
+        key = grid.key(cell * grid.runs_per_cell)
         self._save_as_precaution()
         self._watch.begin(key[:2], allowance=2 * settings.time_limit)
         try:
             problem = self._plan.problem(cell)
-            reference = solve(problem, settings, self._tick)
+            if problem.is_front:
+                reference = solve_front(problem, settings, self._tick, part, grid.parts)
+            else:
+                reference = solve(problem, settings, self._tick)
             reference.x = None if reference.x is None else problem.decode(reference.x)[0]
         except StorageError:
             raise
         except Exception as error:
             reference = Reference("failed", note=explain(error))
-        self._keep([records.solved_reference(key, reference)])
+        self._keep([records.solved_reference(grid, task, reference)])

@@ -10,8 +10,9 @@ from mpiopf.exact.reference import Reference
 from mpiopf.job.algorithms import Algorithm
 from mpiopf.problems.problem import Problem
 from mpiopf.runner.search import Search
+from mpiopf.selection.pareto import Front
 from mpiopf.selection.scores import FEASIBLE
-from mpiopf.store.grid import RunKey
+from mpiopf.store.grid import Grid, RunKey
 from mpiopf.store.layout import Record, to_json
 
 
@@ -32,6 +33,14 @@ def failed_run(key: RunKey, algorithm: Algorithm, error: str) -> Record:
     text = error.replace("\0", "").encode(errors="replace").decode()  # what HDF5 can hold
     nothing = {"objective": math.nan, "feasible": False, "violation": math.nan, "evaluations": 0}
     return _run(key, algorithm, **nothing, unenforced=0, status="failed", seconds=0.0, error=text)
+
+
+def _front(search: Search, problem: Problem) -> Record:
+    if not isinstance(search.incumbent, Front):
+        return {}
+    front, _, candidates = search.incumbent.points()
+    points = {"front": front, "front_x": problem.decode(candidates)} if len(front) else {}
+    return _in_group("solutions", points) | {"curves/fronts": search.incumbent.snapshots}
 
 
 def finished_run(key: RunKey, search: Search, problem: Problem, x: Array, score: Array) -> Record:
@@ -60,6 +69,7 @@ def finished_run(key: RunKey, search: Search, problem: Problem, x: Array, score:
     arrays = {name: values for name, values in solution.arrays.items() if len(values)}
     return (
         run
+        | _front(search, problem)
         | _in_group("solutions", {"x": problem.decode(x)[0], **arrays, "details": to_json(details)})
         | _in_group(
             "curves",
@@ -68,6 +78,6 @@ def finished_run(key: RunKey, search: Search, problem: Problem, x: Array, score:
     )
 
 
-def solved_reference(key: RunKey, reference: Reference) -> Record:
+def solved_reference(grid: Grid, task: int, reference: Reference) -> Record:
     values = {name: value for name, value in vars(reference).items() if value is not None}
-    return _in_group("references", {"scenario": key.scenario, "hour": key.hour, **values})
+    return _in_group("references", grid.reference_labels(task) | values)

@@ -12,6 +12,7 @@ from mpiopf.arrays import Array
 from mpiopf.job.algorithms import Algorithm
 from mpiopf.problems.problem import Problem
 from mpiopf.selection.incumbent import Incumbent
+from mpiopf.selection.pareto import Domination, Front
 from mpiopf.selection.registry import RULES
 from mpiopf.store.checkpoints import Checkpoint
 from mpiopf.store.grid import RunKey
@@ -35,6 +36,9 @@ class Search:
         self._optimizer = algorithm.build(self._box, budget, self._rng)
         self._rule = RULES[algorithm.effort.selection](problem)
         self.incumbent = Incumbent(problem.lower, self.budget)
+        if problem.is_front:
+            self._rule = Domination(problem.objective_columns)
+            self.incumbent = Front(problem.lower, self.budget, problem.objective_columns)
 
     @property
     def seconds(self) -> float:

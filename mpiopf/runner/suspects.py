@@ -22,7 +22,9 @@ def in_order(
     if not incidents:
         return left
     searches, references = (
-        tasks[~np.isin(tasks, [grid.run_of(key) for key in errors if len(key) == size])]
+        tasks[
+            ~np.isin(tasks, [t for key in errors if len(key) == size for t in grid.tasks_of(key)])
+        ]
         for tasks, size in zip(left, (len(RunKey._fields), 2), strict=True)
     )
     crashed = [grid.run_of(i.key) for i in incidents if i.limit is None and i.key[2:]]
@@ -38,12 +40,14 @@ def failed_records(job: Job, stored: Stored, errors: dict[TaskKey, str]) -> list
     labels = job.labels if errors else {}
     for key, error in errors.items():
         table, column = ("runs", "error") if key[2:] else ("references", "note")
-        is_own = stored.positions(table) == stored.grid.run_of(key)
+        is_own = np.isin(stored.positions(table), tasks := stored.grid.tasks_of(key))
         if any(error.removesuffix(".") in text for text in getattr(stored, table)[column][is_own]):
             continue
         if table == "references":
-            cell = RunKey(key[0], key[1], "", 0)
-            found.append(records.solved_reference(cell, Reference("failed", note=error)))
+            found += [
+                records.solved_reference(stored.grid, task, Reference("failed", note=error))
+                for task in np.setdiff1d(tasks, stored.finished(table)).tolist()
+            ]
             continue
         run = RunKey(*key)
         found += [

@@ -11,6 +11,7 @@ import numpy as np
 from numba.core import event
 
 from mpiopf.algorithms.registry import method_class
+from mpiopf.arrays import Array
 from mpiopf.job.job import Job
 from mpiopf.job.schema import Effort
 from mpiopf.problems.problem import Problem
@@ -43,7 +44,14 @@ def announcing_compiles(say: Callable[[str], None]) -> Iterator[None]:
 def _rehearse(job: Job) -> None:
     from mpiopf.problems.function import FunctionProblem, FunctionSettings
 
-    problem = FunctionProblem(FunctionSettings(kind="function", dimension=2))
+    class TradeOff(FunctionProblem):
+        is_front, objective_names = True, ("x", "-x")
+
+        def measure(self, candidates: Array) -> Array:
+            return np.c_[np.zeros((len(candidates), 2)), candidates[:, :1] * [1, -1]]
+
+    kind = TradeOff if any(a.takes_fronts for a in job.algorithms) else FunctionProblem
+    problem = kind(FunctionSettings(kind="function", dimension=2))
     for method, algorithm in {a.method: a for a in job.algorithms if not a.plugin}.items():
         if method != "cmaes":  # which has no kernels, and is slow to import
             small = replace(

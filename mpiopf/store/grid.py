@@ -9,6 +9,8 @@ import numpy as np
 from mpiopf.arrays import Array
 from mpiopf.errors import InputError
 
+_FRONT_PARTS = 8  # tasks of a reference front; stored studies rest on this number
+
 
 class RunKey(NamedTuple):
     scenario: str
@@ -58,6 +60,9 @@ class Grid:
         self.cells = self.shape[0] * self.shape[1]
         self.runs_per_cell = self.shape[2] * self.shape[3]
         self.size = self.cells * self.runs_per_cell
+        self.has_fronts = any("objectives" in s for s in study["scenarios"].values())
+        self.parts = _FRONT_PARTS if self.has_fronts else 1  # of each cell's reference
+        self.references = self.cells * self.parts
         self._is_polished = np.array(
             [a["polished"] for a in study["algorithms"].values()], dtype=bool
         )
@@ -74,12 +79,30 @@ class Grid:
         names = [name for name in self.axes if name in columns]
         places = np.array([_positions(columns[name], self.axes[name]) for name in names])
         flat = np.ravel_multi_index(tuple(places), self.shape[: len(names)], mode="clip")
+        if "part" in columns:
+            flat = flat * self.parts + columns["part"]
         return np.where((places >= 0).all(axis=0), flat, -1)
 
     def run_of(self, key: tuple[Any, ...]) -> int:
         """Or the cell, given only a scenario and an hour."""
         labels = zip(self.axes, key, strict=False)
         return int(self.locate({name: np.array([label]) for name, label in labels})[0])
+
+    def parts_of(self, cell: int) -> Array:
+        return cell * self.parts + np.arange(self.parts)
+
+    def tasks_of(self, key: tuple[Any, ...]) -> Array:
+        """The run, or the parts of the cell's reference; none if it is not in the grid."""
+        if (position := self.run_of(key)) < 0:
+            return np.arange(0)
+        return np.array([position]) if key[2:] else self.parts_of(position)
+
+    def reference_labels(self, task: int) -> dict[str, Any]:
+        cell, part = divmod(task, self.parts)
+        key = self.key(cell * self.runs_per_cell)
+        return {"scenario": key.scenario, "hour": key.hour} | (
+            {"part": part} if self.has_fronts else {}
+        )
 
     def searches(self, runs: Array) -> Array:
         """The runs whose search gives these: a polished one comes from the algorithm before it."""

@@ -80,6 +80,10 @@ def blank(like: Array, rows: int) -> Array:
     return np.full((rows, *like.shape[1:]), filler, dtype=like.dtype)
 
 
+def _enclosing(shapes: Iterable[tuple[int, ...]]) -> list[int]:
+    return [max(lengths) for lengths in zip(*shapes, strict=True)]
+
+
 def as_column(values: list[Any]) -> Array:
     """One dataset from the records' values, None where a record has none."""
     sample = next(value for value in values if value is not None)
@@ -87,10 +91,12 @@ def as_column(values: list[Any]) -> Array:
         return np.array([value or "" for value in values], dtype=object)
     if np.ndim(sample) == 0:
         return np.array([np.nan if value is None else value for value in values])
-    matrix = np.full((len(values), max(len(v) for v in values if v is not None)), np.nan)
+    matrix = np.full(
+        (len(values), *_enclosing(np.shape(v) for v in values if v is not None)), np.nan
+    )
     for row, value in zip(matrix, values, strict=True):
         if value is not None:
-            row[: len(value)] = value
+            row[tuple(map(slice, np.shape(value)))] = value
     return matrix
 
 
@@ -98,7 +104,8 @@ def stacked(parts: list[dict[str, Array]]) -> dict[str, Array]:
     """Join tables end to end, filling in the datasets and the width that some lack."""
     joined = {}
     for name in dict.fromkeys(name for part in parts for name in part):
-        widest = max((part[name] for part in parts if name in part), key=lambda a: a.shape[1:])
+        present = [part[name] for part in parts if name in part]
+        widest = np.empty((0, *_enclosing(a.shape[1:] for a in present)), present[0].dtype)
         lengths = [len(next(iter(part.values()))) for part in parts]
         joined[name] = blank(widest, sum(lengths))
         for part, end, length in zip(parts, np.cumsum(lengths), lengths, strict=True):

@@ -13,6 +13,7 @@ from mpiopf.arrays import Array
 from mpiopf.errors import InputError
 from mpiopf.store import layout
 from mpiopf.store.files import DamagedFile, is_stale, patiently, unreadable
+from mpiopf.store.fronts import Fronts
 from mpiopf.store.grid import Grid
 from mpiopf.store.segments import open_segment
 
@@ -153,13 +154,13 @@ class Stored:
     def _with_gaps(self, runs: dict[str, Array]) -> dict[str, Array]:
         run, references = self._tables["runs"].position, self._tables["references"]
         per_cell = np.full((2, self.grid.cells), np.nan)
-        per_cell[:, references.position] = (
+        per_cell[:, self.reference_cells] = (
             references.columns["optimum"],
             references.columns["bound"],
         )
         optimum, bound = per_cell[:, run // self.grid.runs_per_cell]
         objective = np.where(runs["feasible"], runs["objective"], np.nan)
-        refuted = references.position[references.columns["status"] == "infeasible"]
+        refuted = self.reference_cells[references.columns["status"] == "infeasible"]
         below = objective < bound - _BOUND_TOLERANCE * np.abs(bound)
         derived = {
             "optimum": optimum,
@@ -169,10 +170,19 @@ class Stored:
             "below_bound": below
             | (runs["feasible"] & np.isin(run // self.grid.runs_per_cell, refuted)),
         }
+        self.fronts = None
+        if self.grid.has_fronts:
+            self.fronts = Fronts(self.grid, self.arrays, run, self.finished("references"))
+            derived |= self.fronts.columns()
         first = {name: runs[name] for name in layout.LEADING}
         rest = {name: runs[name] for name in sorted(runs.keys() - {"run", *derived, *first})}
         last: dict[str, Array] = {name: rest.pop(name) for name in ("seconds", "error")}
         return {"run": run, **first, **derived, **rest, **last}
+
+    @property
+    def reference_cells(self) -> Array:
+        """Of each row of `references`. A front has a row for each of its parts."""
+        return self.positions("references") // self.grid.parts
 
     def positions(self, table: str) -> Array:
         return self._tables[table].position
@@ -184,7 +194,9 @@ class Stored:
     def missing(self, table: str) -> Array:
         """The runs, or the cells, that were never stored, not even as failed."""
         wanted = (
-            self.grid.size if table == "runs" else self.grid.cells * bool(self.study["reference"])
+            self.grid.size
+            if table == "runs"
+            else self.grid.references * bool(self.study["reference"])
         )
         is_missing, stored = np.ones(wanted, dtype=bool), self.positions(table)
         is_missing[stored[stored < wanted]] = False
