@@ -17,6 +17,7 @@ from mpiopf.problems.settings import Plant
 from mpiopf.problems.systems import AcSystem
 from mpiopf.problems.uncertainty.samples import Sampler
 from mpiopf.problems.uncertainty.stochastic import StochasticProblem
+from mpiopf.selection.scores import FEASIBLE
 
 
 class AcScenario(NetworkScenario):
@@ -37,7 +38,8 @@ class AcScenario(NetworkScenario):
         self.controls = Controls(self._choose_controls())
         self.shares = reactive_shares(self.case)
         outside = self._system(Hour(), np.zeros(len(plants))).is_set_outside_band
-        if outside.any() and "voltage" in settings.limits:
+        excess = np.abs(buses.vm - buses.vm.clip(self.vm_min, self.vm_max))[outside].sum()
+        if excess > FEASIBLE and "voltage" in settings.limits:
             self.warnings.append(
                 f"{self.case.source}: the set points of buses {listing(buses.number[outside])} lie "
                 'outside their limits, so nothing is feasible; add "v" to controls, or widen '

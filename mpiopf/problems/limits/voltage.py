@@ -11,6 +11,7 @@ from mpiopf.problems.forms import Form, Vector
 from mpiopf.problems.parts import Excess, Limit, root_outside
 from mpiopf.problems.quantities import AcQuantities
 from mpiopf.problems.systems import AcSystem
+from mpiopf.selection.scores import FEASIBLE
 
 _BAND = columns(node=np.uint32, lower=float, upper=float)
 
@@ -52,5 +53,9 @@ class Voltage(Limit):
         return self.system.case.bus_label(self.system.network.bus[element])
 
     def state(self, form: Form, at: AcQuantities) -> None:
-        nodes = self._watched
+        """No solver can move a set point, so one that is within the tolerance is left out."""
+        buses = self.system.network.bus
+        vm, is_set = self.system.case.buses.vm[buses], self.system.is_set_outside_band[buses]
+        is_near = np.abs(vm - vm.clip(self.lower, self.upper)) <= FEASIBLE
+        nodes = self._watched[~(is_set & is_near)[self._watched]]
         at.voltages.limit_magnitudes(nodes, self.lower[nodes], self.upper[nodes])
