@@ -18,8 +18,8 @@ from mpiopf.store.reading import Stored
 
 _FIGURES = (
     "objective", "feasible", "violation", "optimum", "bound", "gap_percent", "evaluations", "cost",
-    "loss_mw", "deviation_pu", "sample_std", "fresh_mean", "fresh_std", "fresh_violation_share",
-    "hypervolume", "hypervolume_percent", "igd_plus",
+    "loss_mw", "branch_loss_mw", "deviation_pu", "emission", "lindex", "sample_std", "fresh_mean",
+    "fresh_std", "fresh_violation_share", "hypervolume", "hypervolume_percent", "igd_plus",
 )  # fmt: skip
 
 
@@ -28,9 +28,11 @@ def violation_line(violation: Mapping[str, Any]) -> str:
         return "the power flow does not converge"
     value, bound, unit = violation["value"], violation["bound"], f" {violation['unit']}".rstrip()
     side = "above" if value > bound else "below"
-    words = {"region": f"outside its region, {side}", "balance": f"{side} the demand of"}.get(
-        violation["limit"], f"{side} the {violation['limit']} limit of"
-    )
+    words = {
+        "region": f"outside its region, {side}",
+        "balance": f"{side} the demand of",
+        "zones": f"in a prohibited zone, {side}",
+    }.get(violation["limit"], f"{side} the {violation['limit']} limit of")
     state = "violated" if violation["enforced"] else "not enforced, exceeded"
     excess = abs(value - bound)
     return (

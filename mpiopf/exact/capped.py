@@ -9,6 +9,7 @@ import numpy as np
 from mpiopf.arrays import Array
 from mpiopf.exact.forms.polar import Polar
 from mpiopf.exact.forms.smooth import Smooth, Symbols
+from mpiopf.exact.pieces import Search
 from mpiopf.exact.solvers.ipopt import Ended, Ipopt
 from mpiopf.problems.fleets import FleetQuantities
 from mpiopf.problems.forms import CannotState
@@ -68,7 +69,7 @@ class _Aimed:
 
 def _network(problem: Any) -> Descend:
     extensive, per_sample = problem.extensive(), []
-    inner, count = extensive.inner, len(extensive.lower)
+    inner = extensive.inner
 
     def record(form: Smooth, at: Any) -> float:
         per_sample.append(_objectives(inner, form, at))
@@ -81,16 +82,12 @@ def _network(problem: Any) -> Descend:
         f * float(p) for f, p in zip(per_sample, extensive.probability, strict=True)
     )
     aimed = _Aimed(polar, expected)
-    solver = polar.solver(aimed.objective)
+    solvers = polar.solvers(aimed.objective)
 
     def descend(start: Array, aim: Aim) -> Ended:
         aimed.at(aim)
         arguments = polar.arguments(extensive, start, _MARGIN)
-        status, x = solver(**arguments)
-        if len(stepped := np.flatnonzero(inner.system.controls.step)):  # round, and solve the rest
-            rounded = inner.decode(x[:count])[0, stepped]
-            arguments["lbx"][stepped] = arguments["ubx"][stepped] = rounded
-            status, x = solver(**arguments | {"x0": x})
+        status, x = Search(polar.choices, solvers, arguments).briefly()
         return Ended(status, x[extensive.free])
 
     return descend

@@ -1,19 +1,24 @@
-"""The exact optimum of a DC problem: a QP or an LP, with branch and bound over plants' buses."""
+"""The exact optimum of a DC problem: QPs or LPs, with branch and bound over buses and pieces."""
 
+import heapq
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import count
 from typing import NamedTuple
 
 from mpiopf.arrays import Array, floats
+from mpiopf.exact.branching import Narrowed, Narrowing
 from mpiopf.exact.forms.dc import dc_program
 from mpiopf.exact.program import total
 from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
-from mpiopf.exact.solvers.clarabel import Certified, solve_conic
+from mpiopf.exact.solvers.clarabel import solve_conic
 from mpiopf.problems.dc.problem import DcProblem
 from mpiopf.problems.forms import CannotState
 
 _CLOSED = 1e-8  # relative gap
+_POLISH_SOLVES = 50
 
 
 class _Floor(NamedTuple):
@@ -24,48 +29,55 @@ class _Floor(NamedTuple):
         return objective - self.value <= 2 * self.allowance + gap * abs(self.value) < math.inf
 
 
-def _solve_with(problem: DcProblem, sites: Sequence[int]) -> Certified:
-    program, controls = dc_program(problem, sites)
-    solved = solve_conic(program)
-    if solved.x is None:
-        return solved
-    return solved._replace(x=floats([total([control]).at(solved.x) for control in controls]))
-
-
-def polish(problem: DcProblem, x: Array, best: Best) -> None:
-    try:
-        solved = _solve_with(problem, problem.sites(x))
-    except CannotState:
-        return
-    if solved.x is not None:
-        best.offer(solved.x)
-
-
-def solve(problem: DcProblem, settings: ReferenceSettings, tick: Tick) -> Reference:
+def _search(
+    problem: DcProblem, sites: Sequence[int], best: Best, goes_on: Callable[[], bool]
+) -> _Floor:
+    """Choose the other plants' buses depth first, then the units' pieces by the lowest bound."""
     choices = [len(buses) for buses in problem.system.plant_buses]
-    best, deadline = Best(problem), time.monotonic() + settings.time_limit
-    pending: list[tuple[tuple[int, ...], _Floor]] = [((), _Floor(-math.inf))]  # with the parent's
+    pending: list[tuple[int, _Floor, int, tuple[int, ...], Narrowing]]
+    pending, order = [(0, _Floor(-math.inf), 0, tuple(sites), {})], count(1)
     lowest = _Floor(math.inf)
     while pending:
-        sites, floor = pending.pop()
-        if not floor.meets(best.objective, _CLOSED) and (not sites or time.monotonic() < deadline):
-            tick()
-            try:
-                solved = _solve_with(problem, sites)
-            except CannotState as why:
-                return Reference("unknown", note=f"this is no QP, as {why}")
+        _, floor, number, sites, narrowing = heapq.heappop(pending)  # the floor is its parent's
+        if not floor.meets(best.objective, _CLOSED) and (goes_on() or not number):
+            form = Narrowed(narrowing, problem.system.case.base_mva)
+            program, controls = dc_program(problem, sites, form)
+            solved, children = solve_conic(program), []
             if solved.status == "infeasible":
                 continue
             if solved.bound > floor.value:
                 floor = _Floor(solved.bound, solved.allowance)
             if math.prod(choices[len(sites) :]) > 1:
-                pending += [
-                    ((*sites, site), floor) for site in reversed(range(choices[len(sites)]))
-                ]
+                children = [((*sites, site), narrowing) for site in range(choices[len(sites)])]
+            elif solved.x is not None:
+                best.offer(floats([total([control]).at(solved.x) for control in controls]))
+                parts = form.split(solved.x, 10 * _CLOSED * abs(floor.value))
+                children = [(sites, part) for part in parts]
+            for child in children:
+                heapq.heappush(pending, (-len(child[0]), floor, next(order), *child))
+            if children:
                 continue
-            if solved.x is not None:
-                best.offer(solved.x)
         lowest = min(lowest, floor)
+    return lowest
+
+
+def polish(problem: DcProblem, x: Array, best: Best) -> None:
+    solves = count()
+    with suppress(CannotState):
+        _search(problem, problem.sites(x), best, lambda: next(solves) < _POLISH_SOLVES)
+
+
+def solve(problem: DcProblem, settings: ReferenceSettings, tick: Tick) -> Reference:
+    best, deadline = Best(problem), time.monotonic() + settings.time_limit
+
+    def goes_on() -> bool:
+        tick()
+        return time.monotonic() < deadline
+
+    try:
+        lowest = _search(problem, (), best, goes_on)
+    except CannotState as why:
+        return Reference("unknown", note=f"this is no QP, as {why}")
     if lowest.value == math.inf and best.x is None:
         return Reference("infeasible", note="the DC constraints contradict one another")
     status = "optimal" if lowest.meets(best.objective, 100 * _CLOSED) else "bracket"

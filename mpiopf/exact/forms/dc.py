@@ -12,12 +12,14 @@ from mpiopf.problems.forms import Vector
 from mpiopf.problems.quantities import DcQuantities
 
 
-def dc_program(problem: DcProblem, sites: Sequence[int]) -> tuple[Program, Vector]:
+def dc_program(
+    problem: DcProblem, sites: Sequence[int], form: Convex | None = None
+) -> tuple[Program, Vector]:
     """The program and its controls.
 
     The first plants are at `sites`; the others may spread over their buses, which is a bound.
     """
-    system, form = problem.system, Convex()
+    system, form = problem.system, form or Convex()
     network, base, units = system.network, system.case.base_mva, system.case.generators
 
     def free(count: int, lower: float = -math.inf, base: float = base) -> Vector:
