@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mpiopf.arrays import floats
+from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError, listing, located, suggestion
-from mpiopf.fleet.fleet import COEFFICIENTS, Fleet, Unit
+from mpiopf.fleet.fleet import COEFFICIENTS, Fleet, Losses, Unit
 from mpiopf.fleet.region import slabs_of
+from mpiopf.fleet.traits import COLUMNS, Emission, Traits, filled, read_traits
 from mpiopf.inputs import limits
 from mpiopf.inputs.files import DATA, find
 from mpiopf.inputs.numbers import decimal_marks, parse_number
@@ -23,7 +24,12 @@ _APPLY = {
     "chp": {"c0", "cp", "cpp", "ch", "chh", "cph"},
     "heat": {"c0", "ch", "chh", "h_min", "h_max"},
 }
-_COLUMNS = ("kind", *COEFFICIENTS, *_BOUNDS, "region", "count", "unit", "name", "note")
+_OF_POWER = (*Emission._fields, "zones", "ramp_up", "ramp_down", "p_prev")
+_FOREIGN = {"power": (), "chp": ("fuels",), "heat": ("fuels", *_OF_POWER)}
+_COLUMNS = dict.fromkeys(
+    ("kind", *COEFFICIENTS, *_BOUNDS, "region", *COLUMNS, "count", "unit", "name", "note")
+)
+_MOST_LOST = 0.4  # of the fleet's full output
 
 
 def _region(table: Table, row: Row) -> tuple[tuple[float, float], ...]:
@@ -39,6 +45,22 @@ def _region(table: Table, row: Row) -> tuple[tuple[float, float], ...]:
         )
         slabs_of(floats(region))
     return region
+
+
+def _traits(table: Table, row: Row, kind: str, values: dict[str, float]) -> Traits:
+    for name in filled(table, row, _FOREIGN[kind]):
+        column = table.column(name)
+        if name in ("zones", "fuels") or table.number(row, column):
+            place = table.place(row, column)
+            raise InputError(f"{place}: this does not apply to a {kind} unit; leave it empty")
+    if kind == "heat":
+        return Traits()
+    traits = replace(read_traits(table, row), valve_amp=0.0, valve_freq=0.0)
+    with located(f"{table.path}, row {row.number}"):
+        if traits.fuels and any(values[name] for name in ("c0", "cp", "cpp", "cppp")):
+            raise InputError("`fuels` is the unit's whole cost; leave its other coefficients empty")
+        traits.check(values["p_min"], values["p_max"])
+    return traits
 
 
 def _unit(table: Table, row: Row) -> Unit:
@@ -65,7 +87,7 @@ def _unit(table: Table, row: Row) -> Unit:
         raise InputError(
             f"{table.path}, row {row.number}: a minimum is above its maximum; swap them"
         )
-    return Unit(kind, **values, region=region)
+    return Unit(kind, **values, region=region, traits=_traits(table, row, kind, values))
 
 
 def _count(table: Table, row: Row) -> int:
@@ -91,24 +113,51 @@ def _read_units(path: Path) -> tuple[Unit, ...]:
     return tuple(unit for unit, count in zip(units, counts, strict=True) for _ in range(count))
 
 
-def with_losses(fleet: Fleet, path: Path) -> Fleet:
-    """Read B: a column `unit`, then one column for each unit that gives power, by its number."""
+def _linear_losses(table: Table, rows: dict[str, Row], columns: list[int]) -> tuple[Array, float]:
+    """B0 and B00, each from the row or the column of that name."""
+    found: dict[str, list[float]] = {}
+    for name in ("b0", "b00"):
+        if table.has(name) and name in rows:
+            raise InputError(f"{table.path}: {name} is both a row and a column; keep one")
+        cells = [(rows[name], column) for column in columns] if name in rows else []
+        if table.has(name):
+            cells = [(row, table.column(name)) for row in table.rows if row not in rows.values()]
+        if name == "b00":
+            cells = [(row, column) for row, column in cells if row.cells[column]]
+        found[name] = [table.number(*cell) for cell in cells]
+    if len(set(found["b00"])) > 1:
+        raise InputError(f"{table.path}: b00 is one number; leave its other cells empty")
+    return floats(found["b0"] if any(found["b0"]) else []), sum(found["b00"][:1], 0.0)
+
+
+def read_losses(fleet: Fleet, path: Path) -> tuple[Losses, list[str]]:
+    """A column `unit`, then one for each unit that gives power. Also returns any warning."""
     table = read_table(path, names_any(["unit"]), "a column `unit`")
-    expected = [str(i + 1) for i in fleet.power_units]
-    listed = [table.number(row, table.column("unit")) for row in table.rows]
-    if listed != [float(number) for number in expected]:
+    expected, label = [str(i + 1) for i in fleet.power_units], table.column("unit")
+    named = {
+        name: row for row in table.rows if (name := column_key(row.cells[label])) in ("b0", "b00")
+    }
+    rows = [row for row in table.rows if row not in named.values()]
+    if [table.decimal(row, label) for row in rows] != [int(number) for number in expected]:
         raise InputError(
             f"{path}: give one row for each of the units {listing(expected)}, in order"
         )
     columns = [table.column(number) for number in expected]
-    matrix = floats([[table.number(row, column) for column in columns] for row in table.rows])
-    full = floats([fleet.units[i].p_max for i in fleet.power_units])
-    if abs(full @ matrix @ full) > 0.4 * full.sum():
+    matrix = floats([[table.number(row, column) for column in columns] for row in rows])
+    losses = Losses(floats((matrix + matrix.T) / 2), *_linear_losses(table, named, columns))
+    full = fleet.column("p_max")[fleet.power_units]
+    if abs(losses.at(full)) > _MOST_LOST * full.sum():
         raise InputError(
-            f"{path}: these losses would take {full @ matrix @ full:.6g} of {full.sum():.6g} MW; "
-            "give B in 1/MW"
+            f"{path}: these losses would take {losses.at(full):.6g} of {full.sum():.6g} MW; "
+            "give B in 1/MW: from per unit on 100 MVA, divide B and multiply B00 by 100"
         )
-    return replace(fleet, losses=floats((matrix + matrix.T) / 2))
+    i, k = np.unravel_index(np.argmax(np.abs(matrix - matrix.T)), matrix.shape)
+    warning = (
+        f"{path}: B is not symmetric, which is often a misprint: it has {matrix[i, k]:g} for units "
+        f"{expected[i]} and {expected[k]}, and {matrix[k, i]:g} the other way. Their mean is used."
+    )
+    is_skew = abs(matrix[i, k] - matrix[k, i]) > 1e-9 * np.abs(matrix).max()
+    return losses, [warning] if is_skew else []
 
 
 def bundled_systems() -> dict[str, dict[str, str]]:
@@ -121,11 +170,13 @@ def load_fleet(source: Any, folder: Path) -> Fleet:
     if system := systems.get(name.lower()):
         demands = float(system["power_demand"]), float(system["heat_demand"])
         units = _read_units(DATA / "fleets" / system["units"])
-        fleet = Fleet(name.lower(), units, np.zeros((0, 0)), *demands)
-        return with_losses(fleet, DATA / "fleets" / system["losses"]) if system["losses"] else fleet
+        fleet = Fleet(name.lower(), units, Losses(), *demands)
+        if not system["losses"]:
+            return fleet
+        return replace(fleet, losses=read_losses(fleet, DATA / "fleets" / system["losses"])[0])
     if not Path(name).suffix:
         raise InputError(
             f"{name!r} is neither a table nor a bundled system; {suggestion(name, systems)}"
         )
     path = find(name, folder)
-    return Fleet(str(path), _read_units(path), np.zeros((0, 0)))
+    return Fleet(str(path), _read_units(path))

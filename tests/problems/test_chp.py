@@ -1,12 +1,9 @@
-import csv
-
 import numpy as np
 import pytest
-from matplotlib.path import Path as Polygon
 
 import mpiopf
 from mpiopf.fleet.reader import bundled_systems
-from mpiopf.inputs.files import DATA
+from tests.problems.plain_fleet import PlainFleet
 from tests.support import population, problem, study, write
 
 FLEET = """kind,count,c0,cp,cpp,ch,chh,cph,p_min,p_max,h_max,region
@@ -16,32 +13,6 @@ heat,,,,,23.4,,,,,500,
 """
 
 
-def restated(name, p, h):
-    """The cost, the two imbalances and whether each unit is in its range, from the files alone."""
-    system = bundled_systems()[name]
-    cost, inside = 0.0, True
-    units = csv.DictReader((DATA / "fleets" / system["units"]).read_text().splitlines())
-    for row, P, H in zip(units, p, h, strict=True):
-        u = {key: float(value or 0) for key, value in row.items() if key not in ("kind", "region")}
-        cost += u["c0"] + u["cp"] * P + u["cpp"] * P**2 + u["cppp"] * P**3
-        cost += u["ch"] * H + u["chh"] * H**2 + u["cph"] * P * H
-        cost += abs(u["valve_amp"] * np.sin(u["valve_freq"] * (u["p_min"] - P)))
-        if row["region"]:
-            vertices = [[float(v) for v in pair.split()] for pair in row["region"].split("|")]
-            polygon = Polygon([*vertices, vertices[0]], closed=True)
-            inside &= any(polygon.contains_point((P, H), radius=r) for r in (2e-6, -2e-6))
-        else:
-            inside &= u["p_min"] <= P <= u["p_max"] and u["h_min"] <= H <= u["h_max"]
-    loss = 0.0
-    if system["losses"]:
-        B = np.loadtxt(DATA / "fleets" / system["losses"], delimiter=",", skiprows=1)[:, 1:]
-        loss = p[:6] @ B @ p[:6]
-    gaps = abs(sum(p) - loss - float(system["power_demand"])) + abs(
-        sum(h) - float(system["heat_demand"])
-    )
-    return cost, gaps, inside
-
-
 @pytest.mark.parametrize("name", bundled_systems())
 def test_decoded_candidates_lie_in_their_regions_and_cost_what_the_files_say(name):
     p = problem(kind="chp", case=name)
@@ -49,10 +20,11 @@ def test_decoded_candidates_lie_in_their_regions_and_cost_what_the_files_say(nam
     result = p.evaluate(X)
     for x, objective, violation, _ in zip(X, *result, strict=True):
         arrays = p.solution(x).arrays
-        cost, gaps, inside = restated(name, arrays["p_mw"], arrays["h_mwth"])
-        assert inside and objective == pytest.approx(cost, rel=1e-12)
-        assert violation == pytest.approx(gaps, abs=1e-9)
-    if len(p.names) > 10:  # in a tiny fleet, some splits of the heat leave the power no room
+        plain = PlainFleet.bundled(name).hour(arrays["p_mw"], arrays["h_mwth"])
+        assert plain.outside < 1e-9 and objective == pytest.approx(plain.cost, rel=1e-12)
+        assert violation == pytest.approx(plain.imbalance, abs=1e-9)
+    if len(p.names) > 10 or not name.startswith("chp"):
+        # Not so in a tiny fleet, where some splits of the heat leave the power no room.
         assert result.violation.max() < 1e-9
 
 
@@ -74,8 +46,8 @@ def test_hbo_beats_the_paper_and_never_the_optimum(name, optimum, target):
         seed=2021,
     )
     best = results.solution(int(results.runs.objective.idxmin()))
-    cost, gaps, inside = restated(name, np.array(best["p_mw"]), np.array(best["h_mwth"]))
-    assert inside and gaps < 1e-6 and optimum - 1e-3 <= cost <= target
+    plain = PlainFleet.bundled(name).hour(best["p_mw"], best["h_mwth"])
+    assert plain.outside + plain.imbalance < 1e-6 and optimum - 1e-3 <= plain.cost <= target
 
 
 def test_the_penalty_form_charges_the_distance_to_the_region():

@@ -6,14 +6,14 @@ from mpiopf.arrays import Array
 from mpiopf.exact.forms.smooth import Smooth
 from mpiopf.exact.solvers.ipopt import Ended, Ipopt
 from mpiopf.problems.dispatch.problem import DispatchProblem
-from mpiopf.problems.fleets import FleetQuantities
 
 
 def local_dispatch(problem: DispatchProblem, dispatch: Array) -> Ended:
     form = Smooth()
     start = np.clip(dispatch, problem.lower, problem.upper)
     x = form.variable(len(start), problem.lower, problem.upper, start)
-    program = form.program(problem.state(form, FleetQuantities(form, problem.system, x)))
+    program = form.program(sum(hour.state(form, at) for hour, at in problem.hourly(form, x)))
     # A small barrier and push, or IPOPT would start in the middle of each arch, at its top.
     solver = Ipopt(program, mu_init=1e-4, bound_push=1e-8, bound_frac=1e-8, max_iter=100)
-    return solver(x0=form.start, lbx=form.lower, ubx=form.upper, lbg=form.floor, ubg=form.ceiling)
+    ended = solver(x0=form.start, lbx=form.lower, ubx=form.upper, lbg=form.floor, ubg=form.ceiling)
+    return ended._replace(x=ended.x[: len(start)])

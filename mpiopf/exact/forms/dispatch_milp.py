@@ -1,174 +1,255 @@
-"""The global optimum of a heat-and-power dispatch, by an adaptively refined MILP.
+"""A MILP below a fleet's dispatch, for an hour or for any run of a day's hours.
 
-A unit's range is cut into convex cells, and identical units are pooled: an integer counts how many
-run in each cell. Its cost is split into a convex part, held above tangents, and concave parts (the
-valve term between its zeros), held above chords. So each MILP is a lower bound. Tangents and cuts
-are then added where its solution lay, until the bound meets the best dispatch found.
+Each solution of it is a lower bound. Tangents and cuts are then added where that solution lay.
 """
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from mpiopf.arrays import Array
+from mpiopf.arrays import Array, floats
+from mpiopf.exact.forms.dispatch_pools import Cell, Curve, Pool
 from mpiopf.exact.program import Affine, Program, Solved, total
 from mpiopf.exact.solvers.highs import solve_mixed_integer
 from mpiopf.fleet.fleet import Unit
+from mpiopf.problems.dispatch.merit import merit_order
 from mpiopf.problems.dispatch.problem import DispatchProblem
-from mpiopf.problems.fleets import FleetQuantities
+from mpiopf.problems.fleets import FleetQuantities, FleetSystem
 from mpiopf.problems.forms import NUMBERS, CannotState
 from mpiopf.problems.limits.balance import Balance
+from mpiopf.problems.limits.ramp import Ramp
 from mpiopf.problems.limits.region import Region
+from mpiopf.problems.limits.zones import Zones
+from mpiopf.problems.objectives.emission import Emission
 from mpiopf.problems.objectives.fleet_cost import FleetCost
+from mpiopf.problems.objectives.fuels import Fuels
+from mpiopf.selection.scores import FEASIBLE
 
-_STATED = (FleetCost, Region, Balance)  # by pooled cells, so not by their own `state`
-_NEAR = 1e-6  # MW within which a new point adds nothing
-_MOST_ARCHES = 1000
-
-
-class _Cell(NamedTuple):
-    units: Affine
-    p: Affine  # summed over the units in it, as are the next two
-    h: Affine
-    p_squared: Affine  # the chord, which is above P²
+# By pooled cells, so not by their own `state`.
+_STATED = (FleetCost, Fuels, Emission, Region, Zones, Ramp, Balance)
+_SIZES = 2e4, 2e6  # an hour's objective is scaled into this range, for HiGHS's absolute tolerances
+_GAP = 1e-3  # per hour, on that scale
+_SLACK = 100 * FEASIBLE  # MW. What is infeasible with this added to its limits is so for us too
 
 
-class _Pool:
-    def __init__(self, unit: Unit, members: list[int]) -> None:
-        self.unit, self.members = unit, members
-        curvature = min(unit.cpp + 3 * unit.cppp * p for p in (unit.p_min, unit.p_max))
-        least = np.linalg.eigvalsh([[curvature, unit.cph / 2], [unit.cph / 2, unit.chh]])[0]
-        self.shift = max(-float(least), 0.0)  # smooth cost + shift (P² + H²) is convex
-        self.p_cuts = list(unit.valve_points)
-        self.h_cuts = [unit.slabs["h_low"][0], *unit.slabs["h_high"]]
-        grid = np.linspace(unit.p_min, unit.p_max, 4), np.linspace(unit.h_min, unit.h_max, 4)
-        self.tangents = list(
-            {(p, h) for p in grid[0] for h in grid[1]} | {(p, unit.h_min) for p in self.p_cuts}
-        )
-        self.tangents.sort()
+def _curves(unit: Unit, weights: dict[type, float]) -> list[Curve]:
+    cost_weight = weights.get(Fuels if unit.traits.fuels else FleetCost, 0.0)
+    return [Curve(part, cost_weight, weights.get(Emission, 0.0)) for part in unit.by_fuel]
 
-    def _convex_cost(self, p: float, h: float) -> tuple[float, float, float]:
-        """Its value and its slopes by P and by H."""
-        u, shift = self.unit, self.shift
-        by_p = u.cp + 2 * (u.cpp + shift) * p + 3 * u.cppp * p * p + u.cph * h
-        by_h = u.ch + 2 * (u.chh + shift) * h + u.cph * p
-        return u.smooth_cost(p, h) + shift * (p * p + h * h), by_p, by_h
 
-    def _cell(
-        self, program: Program, p_range: tuple[float, float], h_range: tuple[float, float]
-    ) -> _Cell:
-        unit, (p0, p1), (h0, h1) = self.unit, p_range, h_range
-        n = program.variable(0, len(self.members), integer=True)
-        p, h = (n * low if low == high else program.variable() for low, high in (p_range, h_range))
-        limits = [p - n * p0, n * p1 - p, h - n * h0, n * h1 - h]
-        if unit.region:
-            slab = unit.slabs[np.searchsorted(unit.slabs["h_high"], (h0 + h1) / 2)]
-            h_low, _, p_low, low_slope, p_high, high_slope = slab
-            above = h - n * h_low
-            limits += [p - n * p_low - above * low_slope, n * p_high + above * high_slope - p]
-        cost = program.variable()
-        inside = [
-            (a, b)
-            for a, b in self.tangents
-            if p0 - _NEAR <= a <= p1 + _NEAR and h0 - _NEAR <= b <= h1 + _NEAR
-        ]
-        for a, b in [((p0 + p1) / 2, (h0 + h1) / 2), *inside]:
-            value, by_p, by_h = self._convex_cost(a, b)
-            limits.append(total((cost, n * (by_p * a + by_h * b - value), p * -by_p, h * -by_h)))
-        for limit in limits:
-            program.within(limit, 0)
-        p_squared, h_squared = p * (p0 + p1) - n * (p0 * p1), h * (h0 + h1) - n * (h0 * h1)
-        valve_slope = (unit.valve_cost(p1) - unit.valve_cost(p0)) / ((p1 - p0) or 1)
-        valve = n * unit.valve_cost(p0) + (p - n * p0) * valve_slope
-        program.minimise(cost + valve - (p_squared + h_squared) * self.shift)
-        return _Cell(n, p, h, p_squared)
+class _Stated(NamedTuple):
+    cells: list[list[Cell]]  # per pool
+    p: list[Affine]  # per pool
+    released: list[Affine]  # per store
 
-    def cells(self, program: Program) -> list[_Cell]:
+
+class _Hour:
+    def __init__(self, system: FleetSystem, weights: dict[type, float]) -> None:
+        self.system, fleet = system, system.fleet
+        is_linked = system.earlier or system.later
+        members: dict[tuple[Unit, int], list[int]] = {}
+        for i, unit in enumerate(fleet.units):  # losses and ramps tell equal units apart
+            is_apart = fleet.losses.vary or (is_linked and unit.has_ramps)
+            members.setdefault((unit, i if is_apart else 0), []).append(i)
+        self.pools = [Pool(_curves(u, weights), u, own) for (u, _), own in members.items()]
+        self._loss_points: list[Array] = []
+
+    def _losses(self, program: Program, stated: _Stated) -> Affine:
+        """Near a point they are its tangent, plus dᵀBd at a distance d.
+
+        That lies between B's least eigenvalue times Σ d², and the rows' absolute sums times d².
+        """
+        fleet, giving = self.system.fleet, self.system.fleet.power_units
+        loss = program.variable(*fleet.loss_range)
+        if not self._loss_points:
+            return loss
+        chords = [_named(program, total(c.p_squared for c in stated.cells[i])) for i in giving]
+        bends = self._loss_shift, np.abs(fleet.losses.b).sum(axis=1)
+        p, squares = (np.fromiter(each, object) for each in ((stated.p[i] for i in giving), chords))
+        for point in self._loss_points:
+            tangent = total((p - point) * fleet.losses.slopes(point)) + fleet.losses.at(point)
+            distances = squares - p * 2 * point + point * point  # at least d²
+            program.within(loss - tangent + total(distances * bends[0]), 0)
+            program.within(tangent - loss + total(distances * bends[1]), 0)
+        return loss
+
+    @property
+    def _loss_shift(self) -> float:
+        return max(-float(np.linalg.eigvalsh(self.system.fleet.losses.b)[0]), 0.0)
+
+    def state(
+        self, program: Program, lower: Array, upper: Array, released: list[Affine], slack: float
+    ) -> _Stated:
+        system = self.system
         cells = [
-            self._cell(program, p, h) for p in pairwise(self.p_cuts) for h in pairwise(self.h_cuts)
+            pool.cells(program, *(e[pool.members[0]] for e in (lower, upper)))
+            for pool in self.pools
         ]
-        program.within(total(cell.units for cell in cells), len(self.members), len(self.members))
-        return cells
+        stated = _Stated(
+            cells, [_named(program, total(c.p for c in own)) for own in cells], released
+        )
+        power = total(stated.p) - self._losses(program, stated) - system.power_demand
+        heat = total(cell.h for own in cells for cell in own) - system.heat_demand
+        for carrier, surplus in (("power", power), ("heat", heat)):
+            program.within(
+                surplus + total(released[j] for j in system.carrying(carrier)), -slack, slack
+            )
+        return stated
 
-    def refine(self, p: float, h: float, cut_power: bool) -> bool:
-        """Make the model exact at this point. Returns whether that changed it."""
-        before = len(self.tangents) + len(self.p_cuts) + len(self.h_cuts)
-        if all(math.hypot(p - a, h - b) > 100 * _NEAR for a, b in self.tangents):
-            self.tangents.append((p, h))
-        for cuts, value, is_concave in (
-            (self.p_cuts, p, self.shift or self.unit.valve_amp or cut_power),
-            (self.h_cuts, h, self.shift),
-        ):
-            if (
-                is_concave
-                and cuts[0] < value < cuts[-1]
-                and all(abs(value - cut) > _NEAR for cut in cuts)
-            ):
-                cuts.append(value)
-                cuts.sort()
-        return len(self.tangents) + len(self.p_cuts) + len(self.h_cuts) > before
+    def controls(self, stated: _Stated, x: Array) -> Array:
+        outputs = np.zeros((len(self.system.fleet.units), 2))
+        for pool, own in zip(self.pools, stated.cells, strict=True):
+            counted = ((cell, cell.units.at(x)) for cell in own)
+            outputs[pool.members] = [
+                (c.p.at(x) / n, c.h.at(x) / n) for c, n in counted for _ in range(round(n))
+            ]
+        p, h = outputs.T
+        return self.system.controls(p, h, floats([output.at(x) for output in stated.released]))
+
+    def add_loss_point(self, controls: Array) -> bool:
+        point = controls[: len(self.system.fleet.losses.b)]
+        is_new = bool(len(point)) and all(np.abs(point - p).max() > 1e-5 for p in self._loss_points)
+        self._loss_points += [point] * is_new
+        return is_new
+
+    def refine(self, controls: Array) -> bool:
+        system, at = self.system, FleetQuantities(NUMBERS, self.system, controls)
+        surplus = Balance(system).value(NUMBERS, at)[0] - system.power_demand
+        # Only where the losses may be, or were, taken too high or too low do their chords matter.
+        cut_power = system.fleet.losses.vary and (self._loss_shift > 0 or surplus > FEASIBLE)
+        changed = [p.refine(at.p[i], at.h[i], cut_power) for p in self.pools for i in p.members]
+        return self.add_loss_point(controls) or any(changed)
+
+
+def _named(program: Program, value: Affine) -> Affine:
+    """A variable that equals it, which keeps the rows that use it short."""
+    variable = program.variable()
+    program.within(variable - value, 0, 0)
+    return variable
 
 
 class Relaxation:
+    """`gap` is the least that is worth closing, per hour."""
+
     def __init__(self, problem: DispatchProblem) -> None:
-        self.system, fleet = problem.system, problem.system.fleet
         for part in (*(term for _, term in problem.weighted), *problem.enforced):
             if not isinstance(part, _STATED):
                 raise CannotState(f"the MILP does not know the {part.name}")
-        for unit in fleet.units:
-            arches = abs(unit.valve_freq) * (unit.p_max - unit.p_min) / math.pi
-            if unit.valve_amp and arches > _MOST_ARCHES:
-                raise CannotState(f"a unit has over {_MOST_ARCHES} valve points")
-        members: dict[tuple[Unit, int], list[int]] = {}
-        for i, unit in enumerate(fleet.units):  # with losses, no two units are alike
-            members.setdefault((unit, i if fleet.losses.size else 0), []).append(i)
-        self.pools = [_Pool(unit, listed) for (unit, _), listed in members.items()]
-        self.loss_points: list[Array] = []
-        self.loss_shift = max(-np.linalg.eigvalsh(fleet.losses)[0], 0) if fleet.losses.size else 0.0
-
-    def _add_losses(self, program: Program, loss: Affine, cells: list[list[_Cell]]) -> None:
-        """PᵀBP is above the tangents of its convex part, less the chords of the rest."""
-        fleet = self.system.fleet
-        outputs = [total(cell.p for cell in cells[i]) for i in fleet.power_units]
-        chords = total(cell.p_squared for i in fleet.power_units for cell in cells[i])
-        convex = fleet.losses + self.loss_shift * np.eye(len(outputs))
-        for point in self.loss_points:
-            slopes = 2 * convex @ point
-            tangent = total(p * slope for p, slope in zip(outputs, slopes, strict=True))
-            program.within(
-                loss - tangent + chords * self.loss_shift, -float(point @ convex @ point)
-            )
-
-    def solve(self, seconds: float, gap: float) -> Solved:
-        """Its `x` is a dispatch, in the order of the controls."""
-        system, program = self.system, Program()
-        cells = [pool.cells(program) for pool in self.pools]
-        loss = program.variable(*system.fleet.loss_range)
-        if self.loss_points:
-            self._add_losses(program, loss, cells)
-        every = [cell for pool in cells for cell in pool]
-        program.within(total(cell.p for cell in every) - loss - system.power_demand, 0, 0)
-        program.within(total(cell.h for cell in every) - system.heat_demand, 0, 0)
-        status, x, bound = solve_mixed_integer(program, seconds, gap)
-        if x is None:
-            return Solved(status, None, bound)
-        outputs = np.zeros((len(system.fleet.units), 2))
-        for pool, own in zip(self.pools, cells, strict=True):
-            counted = ((cell, round(cell.units.at(x))) for cell in own)
-            outputs[pool.members] = [
-                (c.p.at(x) / n, c.h.at(x) / n) for c, n in counted for _ in range(n)
-            ]
-        return Solved(status, system.dispatch(*outputs.T), bound)
-
-    def refine(self, dispatch: Array) -> bool:
-        fleet, at = self.system.fleet, FleetQuantities(NUMBERS, self.system, dispatch)
-        changed = [
-            pool.refine(at.p[i], at.h[i], self.loss_shift > 0)
-            for pool in self.pools
-            for i in pool.members
+        self._problem, systems = problem, [hour.system for hour in problem.hours]
+        weights: dict[type, float] = {type(term): weight for weight, term in problem.weighted}
+        size = sum(
+            abs(_curves(unit, weights)[0].smooth((unit.p_min + unit.p_max) / 2, unit.h_min))
+            for unit in systems[0].fleet.units
+        )
+        self._scale = float(np.clip(size, *_SIZES) / size) if size else 1.0
+        self.gap = _GAP / self._scale
+        scaled = {kind: weight * self._scale for kind, weight in weights.items()}
+        self._hours = [_Hour(system, scaled) for system in systems]
+        merits = [merit_order(system, problem.weights) for system in systems]
+        for hour, merit in zip(self._hours, merits, strict=True):
+            hour.add_loss_point(merit.controls)
+        self._prices = [  # of each store's MWh
+            self._scale * float(np.mean([merit.prices[store.carrier] for merit in merits]))
+            for store in systems[0].stores.values()
         ]
-        if fleet.losses.size:
-            self.loss_points.append(at.p[fleet.power_units])
-        return any(changed)
+
+    @property
+    def has_valve_points(self) -> bool:
+        return any(pool.has_valve_points for pool in self._hours[0].pools)
+
+    def _windows(self, span: range, around: list[FleetQuantities]) -> list[tuple[Array, Array]]:
+        """Each hour's range of P, given the hours on both sides of the span."""
+        windows, (down, up) = [], self._hours[0].system.ramps
+        for k in span:
+            lower, upper = self._hours[k].system.p_window
+            if around and span.start:
+                p, steps = around[span.start - 1].p, k - span.start + 1
+                lower, upper = (
+                    np.maximum(lower, p - steps * down),
+                    np.minimum(upper, p + steps * up),
+                )
+            if span.stop < len(around):
+                p, steps = around[span.stop].p, span.stop - k
+                lower, upper = (
+                    np.maximum(lower, p - steps * up),
+                    np.minimum(upper, p + steps * down),
+                )
+            windows.append((lower, upper))
+        return windows
+
+    def _stores(
+        self, program: Program, span: range, around: list[FleetQuantities]
+    ) -> list[list[Affine]]:
+        """Their outputs, per hour.
+
+        A level at an open end of the span has a price, which cancels between neighbouring spans.
+        """
+        outputs: list[list[Affine]] = [[] for _ in span]
+        for j, store in enumerate(self._hours[0].system.stores.values()):
+            levels = [program.variable(0, store.mwh) for _ in range(len(span) + 1)]
+            for level, k in ((levels[0], span.start), (levels[-1], span.stop)):
+                if k in (0, len(self._hours)):
+                    program.within(level, store.start, store.start)
+                elif around:
+                    program.within(level, around[k - 1].energy[j], around[k - 1].energy[j])
+            if not around:
+                program.minimise((levels[0] - levels[-1]) * self._prices[j])
+            for own, (before, after) in zip(outputs, pairwise(levels), strict=True):
+                charge, discharge = (program.variable(0, store.mw) for _ in range(2))
+                is_charging = program.variable(0, 1, integer=store.efficiency < 1)
+                program.within(is_charging * store.mw - charge, 0)
+                program.within(is_charging * store.mw + discharge, upper=store.mw)
+                gained = charge * store.efficiency - discharge / store.efficiency
+                program.within(after - before - gained, 0, 0)
+                own.append(discharge - charge)
+        return outputs
+
+    def _state(
+        self, span: range, around: list[FleetQuantities], slack: float
+    ) -> tuple[Program, list[_Stated]]:
+        program, (down, up) = Program(), self._hours[0].system.ramps
+        given = zip(
+            span, self._windows(span, around), self._stores(program, span, around), strict=True
+        )
+        stated = [
+            self._hours[k].state(program, lower - slack, upper + slack, released, slack)
+            for k, (lower, upper), released in given
+        ]
+        for (_, before), (k, now) in pairwise(zip(span, stated, strict=True)):
+            earlier = {
+                pool.members[0]: p
+                for pool, p in zip(self._hours[k - 1].pools, before.p, strict=True)
+            }
+            for pool, p in zip(self._hours[k].pools, now.p, strict=True):
+                if pool.unit.has_ramps:
+                    i = pool.members[0]
+                    program.within(p - earlier[i], -down[i] - slack, up[i] + slack)
+        return program, stated
+
+    def solve(
+        self, seconds: float, gap: float, span: range | None = None, around: Array | None = None
+    ) -> Solved:
+        """Its `x` has the controls of the hours in `span`, by default all.
+
+        The other hours are held at `around`, a day's controls. Without that they are left out, and
+        the bounds of spans that tile the day add up to a bound on it.
+        """
+        span = span or range(len(self._hours))
+        held = [] if around is None else [at for _, at in self._problem.hourly(NUMBERS, around)]
+        for slack in (0.0, _SLACK):
+            program, stated = self._state(span, held, slack)
+            status, x, bound = solve_mixed_integer(program, seconds, gap * self._scale)
+            if status != "infeasible" or held:
+                break
+        if x is not None:
+            x = np.hstack(
+                [self._hours[k].controls(own, x) for k, own in zip(span, stated, strict=True)]
+            )
+        return Solved(status, x, bound / self._scale)
+
+    def refine(self, controls: Array, span: range | None = None) -> bool:
+        """Make it exact at these controls of the span's hours. Returns whether that changed it."""
+        span = span or range(len(self._hours))
+        hours = zip(span, np.split(controls, len(span)), strict=True)
+        return sum(self._hours[k].refine(own) for k, own in hours) > 0

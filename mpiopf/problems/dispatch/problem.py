@@ -1,72 +1,91 @@
 """Economic dispatch of power-only, cogeneration and heat-only units."""
 
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mpiopf.arrays import Array, floats
-from mpiopf.fleet.region import power_range
 from mpiopf.powerflow.lanes import lane_array
 from mpiopf.problems.composing import composed
 from mpiopf.problems.dispatch import kernel
+from mpiopf.problems.dispatch.decoding import Decoder
+from mpiopf.problems.dispatch.layout import make_decoder, make_work, search_bounds
+from mpiopf.problems.dispatch.merit import merit_order
 from mpiopf.problems.fleets import FleetQuantities, FleetSystem
-from mpiopf.problems.forms import NUMBERS
-from mpiopf.problems.limits.region import Region
+from mpiopf.problems.forms import NUMBERS, Form, Vector
 from mpiopf.problems.measured import MeasuredProblem
 from mpiopf.problems.solution import Solution, exceeded
 
 
 class DispatchProblem(MeasuredProblem):
+    """One hour. All that a coupled day shares with it goes through `hours`."""
+
     system: FleetSystem
     excess_price = 50_000.0  # $/h per MW: ψ of Ginidi 2021, Eq. 23
 
     def __init__(self, settings: Any, system: FleetSystem, plant_names: list[str]) -> None:
         super().__init__(settings, system)
         fleet, self._repairs = system.fleet, settings.constraints == "repair"
-        self._own = len(fleet.units) - len(plant_names)
+        self.plant_names, self._own = plant_names, len(fleet.units) - len(plant_names)
         labels = [*map(str, range(1, self._own + 1)), *(f"_{name}" for name in plant_names)]
         self.names = [f"P{labels[i]}" for i in fleet.power_units]
         self.names += [f"H{labels[i]}" for i in fleet.heat_units]
-        bounds = [(fleet.units[i].p_min, fleet.units[i].p_max) for i in fleet.power_units]
-        bounds += [(fleet.units[i].h_min, fleet.units[i].h_max) for i in fleet.heat_units]
-        self.lower, self.upper = map(floats, zip(*bounds, strict=True))
-        regions = Region(system).table()
-        decoder = kernel.Decoder(
-            len(fleet.power_units),
-            float(system.power_demand),
-            float(system.heat_demand),
-            self.lower,
-            self.upper,
-            floats(fleet.losses),
-            regions if self._repairs else regions._replace(units=regions.units[:0]),
-        )
-        count = len(self.names)
-        work = kernel.Work(*map(lane_array, (count + 1, count, count)))
-        # What the decoder has repaired need not be measured.
+        self.names += [f"S_{name}" for name in system.stores]
+        self.lower, self.upper = search_bounds(system, self._repairs)
+
+    @property
+    def hours(self) -> Sequence["DispatchProblem"]:
+        return [self]
+
+    @cached_property
+    def _decoder(self) -> Decoder:
+        return make_decoder([hour.system for hour in self.hours], self._repairs)
+
+    @cached_property
+    def _evaluate(self) -> Callable[[Array, Array], None]:
+        # What the decoder always repairs need not be measured.
         measured = [
             limit for limit in self.limits if not (self._repairs and limit.name == "region")
         ]
         terms, limits, scoring = self.tables(measured)
-        arguments = decoder, work, terms, limits, scoring
-        self._evaluate = partial(composed(kernel.evaluate, *terms, *limits), *arguments)
+        work = make_work([hour.system for hour in self.hours])
+        arguments = self._decoder, work, terms, limits, scoring, lane_array(self.score_width)
+        return partial(composed(kernel.evaluate, *terms, *limits), *arguments)
 
     def run_kernel(self, candidates: Array, scores: Array) -> None:
         self._evaluate(candidates, scores)
 
     def encode(self, controls: Array) -> Array:
         """Undo the decoder's mapping of P into the slice. Near a feasible dispatch is enough."""
-        candidates = controls.copy()
-        for unit, p_row, h_row in zip(self.system.fleet.units, *self.system.rows, strict=True):
-            for x in candidates if unit.region and self._repairs else ():
-                low, high = power_range(unit.slabs, x[h_row])
-                position = (x[p_row] - low) / (high - low) if high > low else 0.0
-                x[p_row] = unit.p_min + position * (unit.p_max - unit.p_min)
-        return np.clip(candidates, self.lower, self.upper)
+        candidates = np.minimum(controls, self.upper, order="C")
+        np.maximum(candidates, self.lower, out=candidates)
+        regions, ranges = self._decoder.regions, self._decoder.ranges[0]
+        if len(regions.units):
+            hours = candidates.reshape(-1, len(ranges))
+            kernel.to_positions(regions, ranges, lane_array(len(ranges)), hours)
+        return candidates
 
-    def _solution(self, controls: Array) -> Solution:
-        at, own = FleetQuantities(NUMBERS, self.system, controls), self._own
-        solution = self.report(at)
+    @cached_property
+    def base_point(self) -> Array:
+        """Each hour at equal marginal cost, as the decoder then repairs it."""
+        controls = [merit_order(hour.system, self.weights).controls for hour in self.hours]
+        return self.encode(self.applied(self.encode(np.concatenate(controls)[None])))[0]
+
+    def hourly(self, form: Form, x: Vector) -> list[tuple["DispatchProblem", FleetQuantities]]:
+        """Each hour with its quantities, which rest on those of the hour before."""
+        count, found, at = self.system.control_count, [], None
+        for k, hour in enumerate(self.hours):
+            at = FleetQuantities(form, hour.system, x[k * count : (k + 1) * count], at)
+            found.append((hour, at))
+        return found
+
+    def describe(self, controls: Array) -> Solution:
+        return self.describe_hour(FleetQuantities(NUMBERS, self.system, controls))
+
+    def describe_hour(self, at: FleetQuantities) -> Solution:
+        solution, own = self.report(at), self._own
         solution.arrays = {"p_mw": at.p[:own], "h_mwth": at.h[:own], "plant_mw": at.p[own:]}
         solution.figures |= {
             "loss_mw": at.loss_mw,
@@ -76,10 +95,16 @@ class DispatchProblem(MeasuredProblem):
         return solution
 
     def solution(self, x: Array) -> Solution:
-        return self._solution(self.applied(floats([x]))[0])
+        return self.describe(self.applied(floats([x]))[0])
+
+    @cached_property
+    def _own_bounds(self) -> tuple[Array, Array]:
+        """Not narrowed by `p_prev`, which the ramps' own limit speaks of."""
+        lower, upper = np.hstack([h.system.bounds(*h.system.p_range) for h in self.hours])
+        return lower, upper
 
     def as_stated(self, controls: Array) -> Solution:
-        solution, bounds = self._solution(controls), (self.lower, self.upper)
+        solution, bounds = self.describe(controls), self._own_bounds
         solution.figures["objective"] = self.objective_of(solution)
         solution.violations += exceeded("control", self.names.__getitem__, controls, bounds, "")
         return solution

@@ -1,23 +1,29 @@
-"""What the hours of a fleet's dispatch share, and the demands that it cannot meet."""
+"""What the hours of a fleet's dispatch share, whether they are planned apart or together."""
 
+import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import Annotated, Any, Literal
 
-import numpy as np
-from pydantic import NonNegativeFloat
+from pydantic import AfterValidator, NonNegativeFloat
 
 from mpiopf.arrays import floats
-from mpiopf.errors import InputError, located
-from mpiopf.fleet.fleet import Fleet, power_only
-from mpiopf.fleet.reader import load_fleet, with_losses
+from mpiopf.errors import InputError, located, suggestion
+from mpiopf.fleet.fleet import power_only
+from mpiopf.fleet.reader import load_fleet, read_losses
+from mpiopf.inputs import limits
 from mpiopf.inputs.files import find
-from mpiopf.inputs.schema import AnyCase
+from mpiopf.inputs.schema import AnyCase, Word
+from mpiopf.problems.dispatch.day import DayProblem
 from mpiopf.problems.dispatch.problem import DispatchProblem
+from mpiopf.problems.dispatch.reach import refuse_impossible_day, refuse_impossible_hour
+from mpiopf.problems.fleet_stores import Store
 from mpiopf.problems.fleets import FleetSystem
 from mpiopf.problems.problem import Hour, Problem, Scenario, Sources
 from mpiopf.problems.settings import UNCERTAINTY_KEYS, DispatchSettings, Plant
-from mpiopf.selection.scores import FEASIBLE
+
+_MOST_CONTROLS = 100_000  # of a coupled run
+_SUMMED = {"$/h": "$", "t/h": "t"}
 
 
 class FleetSettings(DispatchSettings):
@@ -25,22 +31,11 @@ class FleetSettings(DispatchSettings):
     heat_demand: NonNegativeFloat | None = None
     losses: str | None = None
     constraints: Annotated[Literal["repair", "penalty"], AnyCase] = "repair"
-
-
-def _power_limits(fleet: Fleet, heat: float) -> tuple[float, float]:
-    """The least and the most power at this total heat, over the regions' convex hulls.
-
-    For every μ, P + μH lies between the sums of its extremes at the units' corners, and the
-    tightest μ is the slope of an edge.
-    """
-    kinds = {unit: fleet.units.count(unit) for unit in dict.fromkeys(fleet.units)}
-    pairs = (pair for unit in kinds for pair in combinations(unit.region, 2))
-    slopes = floats([0, *{(p1 - p0) / (h0 - h1) for (p0, h0), (p1, h1) in pairs if h0 != h1}])
-    least = most = -slopes * heat
-    for unit, count in kinds.items():
-        mixed = unit.corners[:, :1] + unit.corners[:, 1:] * slopes
-        least, most = least + count * mixed.min(axis=0), most + count * mixed.max(axis=0)
-    return float(least.max()), float(most.min())
+    ignore: Annotated[  # type: ignore[assignment]
+        list[Annotated[Literal["valve_points", "zones", "ramps", "losses"], AnyCase]],
+        AfterValidator(lambda names: sorted(set(names))),
+    ] = []
+    storage: list[Word] | None = None
 
 
 class DispatchScenario(Scenario):
@@ -50,58 +45,111 @@ class DispatchScenario(Scenario):
         super().__init__(settings, plants, sources)
         self.refuse_plant_keys(("buses", *UNCERTAINTY_KEYS))
         with located("case"):
-            self.fleet = sources.load(load_fleet, settings.case)
+            fleet = sources.load(load_fleet, settings.case)
         if settings.losses:
             with located("losses"):
-                self.fleet = with_losses(self.fleet, find(settings.losses, sources.folder))
-        self.power_demand, self.heat_demand = map(self._demand, ("power_demand", "heat_demand"))
-        self.data_hashes["case"] = self.fleet.digest
+                losses, self.warnings = read_losses(fleet, find(settings.losses, sources.folder))
+            fleet = replace(fleet, losses=losses)
+        self._given, self.fleet = fleet, fleet.without(settings.ignore)
+        self.power_demand = self._demand("power_demand", fleet.power_units)
+        self.heat_demand = self._demand("heat_demand", fleet.heat_units)
+        self.data_hashes["case"] = fleet.digest
 
-    def _demand(self, key: str) -> float:
+    def _demand(self, key: str, units: list[int]) -> float:
         for demand in (getattr(self.settings, key), getattr(self.fleet, key)):
             if demand is not None:
                 return float(demand)
-        raise InputError(f"{key} is missing; give it for {self.fleet.source}")
+        if units:
+            raise InputError(f"{key} is missing; give it for {self.fleet.source}")
+        return 0.0
 
-    def _system(self, hour: Hour) -> tuple[Fleet, float, float]:
-        """The fleet with the plants as further units, and the two demands."""
+    def system(self, hour: Hour) -> FleetSystem:
+        """The plants are further units."""
         plants = []
         for plant in self.plants.values():
             mw = plant.mw * hour.availability(plant)
             plants.append(power_only(plant.price, 0 if plant.curtail else mw, mw))
-        losses = np.pad(self.fleet.losses, (0, len(plants) if self.fleet.losses.size else 0))
-        return (
+        losses = self.fleet.losses.padded(len(plants))
+        return FleetSystem(
             replace(self.fleet, units=(*self.fleet.units, *plants), losses=losses),
             self.power_demand * self.settings.load * hour.load,
             self.heat_demand * hour.values.get("heat", 1.0),
         )
 
     def check(self, hour: Hour) -> None:
-        fleet, power, heat = self._system(hour)
-        least, most = (
-            sum(getattr(unit, end) for unit in fleet.units) for end in ("h_min", "h_max")
-        )
-        if not least - FEASIBLE <= heat <= most + FEASIBLE:
-            raise InputError(
-                f"{fleet.source} gives {least:g} to {most:g} MWth and cannot meet {heat:g}; "
-                "change heat_demand or the profile"
-            )
-        (least, most), (least_loss, most_loss) = _power_limits(fleet, heat), fleet.loss_range
-        least, most = least - most_loss, most - least_loss
-        if not least - FEASIBLE <= power <= most + FEASIBLE:
-            raise InputError(
-                f"at {heat:g} MWth, "
-                f"{fleet.source} and the plants give {least:g} to {most:g} MW and "
-                f"cannot meet {power:g}; change power_demand or the profile, or curtail the plants"
-            )
+        if self.settings.storage:
+            raise InputError("storage links the hours; add `coupled = true` to [hours]")
+        refuse_impossible_hour(self.system(hour))
 
     def at(self, hour: Hour) -> Problem:
-        return DispatchProblem(self.settings, FleetSystem(*self._system(hour)), list(self.plants))
+        return DispatchProblem(self.settings, self.system(hour), list(self.plants))
+
+    def coupled(self, hours: Sequence[Hour], stores: Mapping[str, Store]) -> Scenario:
+        chosen = list(stores) if self.settings.storage is None else self.settings.storage
+        for name in set(chosen) - stores.keys():
+            hint = suggestion(name, stores) if stores else f"add a table [storage.{name}]"
+            raise InputError(f"storage: unknown store {name!r}; {hint}")
+        return DayScenario(self, hours, {name: stores[name] for name in chosen})
 
     def describe(self) -> dict[str, Any]:
-        return {"unit": self.settings.objective.unit, "data": self.fleet.digest}
+        return {"unit": self.settings.objective.unit, "data": self.data_hashes["case"]}
 
     def shared_data(self) -> dict[str, Any]:
-        units = self.fleet.units
-        described = {"kinds": [u.kind for u in units], "regions": [u.region for u in units]}
-        return {self.fleet.digest: described}
+        units = self._given.units
+        described: dict[str, Any] = {
+            "kinds": [unit.kind for unit in units],
+            "regions": [unit.region for unit in units],
+        }
+        if any(unit.has_ramps for unit in units):
+            described["ramps"] = [(unit.traits.ramp_down, unit.traits.ramp_up) for unit in units]
+        return {self.data_hashes["case"]: described}
+
+
+class DayScenario(Scenario):
+    """All of a job's hours as one problem, which stands at the first of them."""
+
+    def __init__(
+        self, hourly: DispatchScenario, hours: Sequence[Hour], stores: dict[str, Store]
+    ) -> None:
+        self.settings, self.plants, self.warnings = hourly.settings, hourly.plants, hourly.warnings
+        self._hourly, self._stores, self.data_hashes = hourly, stores, dict(hourly.data_hashes)
+        count = (hourly.system(hours[0]).control_count + len(stores)) * len(hours)
+        limits.refuse_above(_MOST_CONTROLS, count, "coupled controls", "couple fewer hours")
+        for name, store in stores.items():
+            if store.carrier == "heat" and not hourly.fleet.heat_units:
+                raise InputError(f"no unit gives heat for the store {name!r}; remove it")
+        self._systems = {
+            hour.number: replace(
+                hourly.system(hour), stores=stores, earlier=k, later=len(hours) - 1 - k
+            )
+            for k, hour in enumerate(hours)
+        }
+        refuse_impossible_day(self._systems)
+        given = [
+            (
+                h.number,
+                h.load,
+                h.values.get("heat", 1.0),
+                *map(h.availability, self.plants.values()),
+            )
+            for h in hours
+        ]
+        self.data_hashes["hours"] = hashlib.sha256(floats(given).tobytes()).hexdigest()
+
+    def at(self, hour: Hour) -> Problem:
+        return DayProblem(self.settings, self._systems, list(self.plants))
+
+    def definition(self) -> dict[str, Any]:
+        stores = {name: s.model_dump(exclude_defaults=True) for name, s in self._stores.items()}
+        return super().definition() | {"coupled": True, "storage": stores}
+
+    def describe(self) -> dict[str, Any]:
+        hourly = self._hourly.describe()
+        stores = [
+            {"name": n, **s.model_dump(), "start_mwh": s.start} for n, s in self._stores.items()
+        ]
+        day = {"hours": list(self._systems), "stores": stores}
+        return hourly | {"unit": _SUMMED.get(hourly["unit"], hourly["unit"]), "day": day}
+
+    def shared_data(self) -> dict[str, Any]:
+        return self._hourly.shared_data()

@@ -1,4 +1,4 @@
-"""A fleet gives the power that is demanded and lost, and the heat that is demanded."""
+"""A fleet and its stores give the power that is demanded and lost, and the demanded heat."""
 
 from typing import Any, NamedTuple
 
@@ -29,7 +29,8 @@ class Balance(Limit):
         return BalanceTable()
 
     def value(self, form: Form, at: FleetQuantities) -> Vector:
-        return np.hstack([form.total(at.p) - at.loss_mw, form.total(at.h)])
+        power, heat = (form.total(at.released[self.system.carrying(c)]) for c in ("power", "heat"))
+        return np.hstack([form.total(at.p) + power - at.loss_mw, form.total(at.h) + heat])
 
     def place(self, element: int) -> str:
         return ("power", "heat")[element]

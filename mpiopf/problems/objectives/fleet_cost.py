@@ -1,12 +1,13 @@
 """A fleet's running cost, valve points included. `Unit` has the formula."""
 
 import math
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpiopf.arrays import Array, columns, records
-from mpiopf.fleet.fleet import COEFFICIENTS
+from mpiopf.arrays import Array, columns, floats, records
+from mpiopf.fleet.fleet import COEFFICIENTS, smooth_cost
 from mpiopf.powerflow.functions import absolute_sine
 from mpiopf.powerflow.lanes import Lanes, broadcast, load
 from mpiopf.problems.fleets import FleetQuantities, FleetSystem
@@ -41,11 +42,13 @@ class FleetCost(Term):
         return FleetCostTable(records(_UNIT, p_row=p_row, h_row=h_row, **numbers))
 
     def state(self, form: Form, at: FleetQuantities) -> Any:
-        total = 0.0
-        for i, unit in enumerate(self.system.fleet.units):
-            total += unit.smooth_cost(at.p[i], at.h[i])
-            if unit.valve_amp and unit.valve_freq:  # between two valve points the sine is smooth
-                arch = form.piece(at.p, i, unit.valve_points)
-                angle = (at.p[i] - unit.p_min) * abs(unit.valve_freq) - arch * math.pi
-                total += np.sin(angle) * abs(unit.valve_amp)
-        return total
+        fleet = self.system.fleet
+        every = SimpleNamespace(**{name: fleet.column(name) for name in _NUMBERS})
+        wavy = np.flatnonzero(every.valve_amp * every.valve_freq)
+        # Between two valve points the sine is smooth.
+        arches = floats([form.piece(at.p, i, fleet.units[i].valve_points) for i in wavy])
+        angles = (at.p[wavy] - every.p_min[wavy]) * np.abs(
+            every.valve_freq[wavy]
+        ) - arches * math.pi
+        valves = np.sin(angles) * np.abs(every.valve_amp[wavy])
+        return form.total(smooth_cost(every, at.p, at.h)) + form.total(valves)

@@ -1,0 +1,131 @@
+"""The reference of a coupled day.
+
+A convex day closes like an hour. With valve points the MILP is too large for that: the schedule is
+improved a window of hours at a time, and the bound is a sum over blocks of hours.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mpiopf.arrays import Array
+from mpiopf.exact.dispatch_closing import LEAST_SECONDS, Closing
+from mpiopf.exact.forms.dispatch_local import local_dispatch
+from mpiopf.exact.reference import Reference, Tick
+from mpiopf.problems.dispatch.problem import DispatchProblem
+from mpiopf.problems.fleets import FleetSystem
+
+_LENGTHS = (2, 3, 4, 5, 6, 8, 10, 12, 16, 24)  # of windows and blocks, in hours
+_WINDOW_GAP = 2e-5  # relative to the objective of its hours
+# When each stage ends, as a share of the time limit.
+_APART, _WHOLE, _WINDOWS = 0.15, 0.2, 0.8
+
+
+@dataclass
+class DayReference(Reference):
+    """With the summed optima and bounds of the same hours without ramps and storage."""
+
+    apart_optimum: float = math.nan
+    apart_bound: float = math.nan
+
+
+def _share(deadline: float, tasks: int) -> float:
+    """The seconds for the next of so many tasks. Most need less than an equal share."""
+    return max((deadline - time.monotonic()) * min(2 / tasks, 1), LEAST_SECONDS)
+
+
+def _solve_apart(day: DispatchProblem, deadline: float, tick: Tick) -> tuple[float, float]:
+    optimum = bound = 0.0
+    for k, system in enumerate(hour.system for hour in day.hours):
+        if time.monotonic() > deadline:
+            return math.nan, math.nan
+        alone = FleetSystem(
+            system.fleet.without(["ramps"]), system.power_demand, system.heat_demand
+        )
+        closing = Closing(DispatchProblem(day.settings, alone, day.plant_names), tick)
+        closing.close(time.monotonic() + _share(deadline, len(day.hours) - k))
+        found = closing.reference()
+        optimum, bound = optimum + found.optimum, bound + found.bound
+    return optimum, bound
+
+
+class _Windows:
+    """Solves some hours again, with all the others held."""
+
+    def __init__(self, closing: Closing, deadline: float) -> None:
+        self._closing, self._deadline, self.count = closing, deadline, 0
+        self._hours = len(closing.problem.hours)
+        self._tried: dict[range, Array] = {}  # in vain, and with what in and beside them
+
+    def _improve(self, span: range, seconds: float) -> bool:
+        closing = self._closing
+        problem, relaxation, best = closing.problem, closing.relaxation, closing.best
+        assert best.x is not None
+        schedule, before = problem.decode(best.x).reshape(self._hours, -1), best.objective
+        near = schedule[max(span.start - 1, 0) : span.stop + 1].copy()
+        if span in self._tried and np.allclose(self._tried[span], near, rtol=0, atol=1e-3):
+            return False
+        closing.tick()
+        gap = _WINDOW_GAP * abs(before) * len(span) / self._hours
+        relaxation.refine(schedule[span].ravel(), span)
+        found = relaxation.solve(seconds, gap, span, schedule.ravel()).x
+        self.count += 1
+        is_new = found is not None and not np.allclose(found, schedule[span].ravel(), 0, 1e-3)
+        if found is not None and is_new:
+            schedule[span] = found.reshape(len(span), -1)
+            best.offer(schedule.ravel())
+            best.offer(local_dispatch(problem, schedule.ravel()).x)
+            is_new = relaxation.refine(found, span)
+        if not is_new:
+            self._tried[span] = near
+        return best.objective < before - gap
+
+    def sweep(self, length: int) -> bool:
+        """Overlapping windows of this length. Returns whether one of them gained."""
+        last = self._hours - length
+        starts, gained = [*range(0, last, (length + 1) // 2), last], False
+        for start in starts:
+            if time.monotonic() < self._deadline:
+                gained |= self._improve(
+                    range(start, start + length), _share(self._deadline, len(starts))
+                )
+        return gained
+
+
+def _block_bound(closing: Closing, length: int, deadline: float) -> float:
+    hours, relaxation = len(closing.problem.hours), closing.relaxation
+    edges, bound = np.linspace(0, hours, math.ceil(hours / length) + 1).round().astype(int), 0.0
+    for k, span in enumerate(range(*ends) for ends in pairwise(edges)):
+        if time.monotonic() > deadline:
+            return math.nan
+        closing.tick()
+        gap = closing.gap / 4 / len(edges)
+        _, found, floor = relaxation.solve(_share(deadline, len(edges) - 1 - k), gap, span)
+        if found is not None:
+            relaxation.refine(found, span)
+        bound += floor
+    return bound
+
+
+def solve_day(day: DispatchProblem, seconds: float, tick: Tick) -> DayReference:
+    started, closing = time.monotonic(), Closing(day, tick)
+    lengths = [length for length in _LENGTHS if length < len(day.hours)]
+    closing.start_at_base_point()
+    apart = _solve_apart(day, time.monotonic() + _APART * seconds, tick)
+    if not day.system.stores:
+        closing.raise_bound(apart[1])
+    is_hard = closing.relaxation.has_valve_points and closing.best.x is not None and lengths
+    closing.close(started + seconds * (_WHOLE if is_hard else _WINDOWS))
+    windows = _Windows(closing, started + _WINDOWS * seconds)
+    for length in lengths:
+        while closing.best.x is not None and not closing.is_over and windows.sweep(length):
+            pass
+    for length in lengths:
+        if not closing.is_over:
+            closing.raise_bound(_block_bound(closing, length, started + seconds))
+    closing.close(started + seconds)
+    found = closing.reference(f" and {windows.count} windows" if windows.count else "")
+    return DayReference(**vars(found), apart_optimum=apart[0], apart_bound=apart[1])

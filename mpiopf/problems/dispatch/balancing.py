@@ -1,0 +1,134 @@
+"""Meet a demand with some rows of one hour's controls, between their floors and ceilings."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, columns
+from mpiopf.jit import helper
+from mpiopf.powerflow.lanes import (
+    Lanes,
+    absolute,
+    any_positive,
+    broadcast,
+    if_less,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+)
+
+TINY = 1e-300  # keeps 0 / 0 away when no room is left
+MISSED = 1e-8  # MW of imbalance, above which the decoder tries harder
+ZONE = columns(row=np.uint32, low=float, high=float)
+
+
+class Rows(NamedTuple):
+    """Lane arrays with a row per control."""
+
+    values: Array
+    floor: Array
+    ceiling: Array
+
+
+@helper
+def clamp(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """NaN gives `low`."""
+    return minimum(maximum(x, low), high)
+
+
+@helper
+def copy(source: Array, target: Array, count: int) -> None:
+    for row in range(count):
+        store(target, row, load(source, row))
+
+
+@helper
+def blend(values: Array, saved: Array, count: int, is_kept: Lanes) -> None:
+    """Undo a step in the lanes that did not need it, so that none depends on its neighbours."""
+    for row in range(count):
+        store(values, row, if_less(0.0, is_kept, load(values, row), load(saved, row)))
+
+
+@helper
+def _room(rows: Rows, row: int, gap: Lanes) -> Lanes:
+    limit = if_less(0.0, gap, load(rows.ceiling, row), load(rows.floor, row))
+    return limit - load(rows.values, row)
+
+
+@helper
+def balance(rows: Rows, first: int, last: int, demand: Lanes, b: Array, b0: Array) -> Lanes:
+    """Clip the rows, then move each by the same share t of its room until they meet the demand.
+
+    With losses xᵀBx + b0·x the shortfall is gap − slope t + bend t². Returns what remains of it.
+    """
+    values, gap = rows.values, demand
+    for row in range(first, last):
+        x = clamp(load(values, row), load(rows.floor, row), load(rows.ceiling, row))
+        store(values, row, x)
+        gap -= x
+    for i in range(len(b)):
+        for j in range(len(b)):
+            gap += b[i, j] * load(values, i) * load(values, j)
+    for i in range(len(b0)):
+        gap += b0[i] * load(values, i)
+    bend = slope = broadcast(0.0)
+    for row in range(first, last):
+        slope += _room(rows, row, gap)
+    for i in range(len(b)):
+        for j in range(len(b)):
+            weighted = b[i, j] * _room(rows, j, gap)
+            bend += weighted * _room(rows, i, gap)
+            slope -= 2.0 * weighted * load(values, i)
+    for i in range(len(b0)):
+        slope -= b0[i] * _room(rows, i, gap)
+    root = sqrt(maximum(slope * slope - 4.0 * bend * gap, 0.0))
+    share = minimum(2.0 * absolute(gap) / (absolute(slope) + root + TINY), 1.0)
+    for row in range(first, last):
+        x = load(values, row) + share * _room(rows, row, gap)
+        store(values, row, clamp(x, load(rows.floor, row), load(rows.ceiling, row)))
+    return gap - share * (slope - share * bend)
+
+
+@helper
+def _fence(rows: Rows, fenced: Rows, count: int, zones: Array) -> None:
+    """Move each P to its zone's nearer edge within reach, and give it the limits between zones."""
+    copy(rows.floor, fenced.floor, count)
+    copy(rows.ceiling, fenced.ceiling, count)
+    for zone in zones:
+        x, row = load(rows.values, zone.row), zone.row
+        floor, ceiling = load(fenced.floor, row), load(fenced.ceiling, row)
+        down, up = if_less(zone.low, floor, x, zone.low), if_less(ceiling, zone.high, x, zone.high)
+        nearer = if_less(x - zone.low, zone.high - x, down, up)
+        edge = if_less(zone.low, floor, up, if_less(ceiling, zone.high, down, nearer))
+        x = if_less(0.0, minimum(x - zone.low, zone.high - x), edge, x)
+        store(rows.values, row, x)
+        store(fenced.floor, row, if_less(x, zone.high, floor, maximum(floor, zone.high)))
+        store(fenced.ceiling, row, if_less(zone.low, x, ceiling, minimum(ceiling, zone.low)))
+
+
+@helper
+def balance_between_zones(
+    rows: Rows, spare: Rows, count: int, demand: Lanes, b: Array, b0: Array, zones: Array
+) -> Lanes:
+    """Leave the zones and balance again. While that fails, a unit at a zone's edge crosses it."""
+    fenced = Rows(rows.values, spare.floor, spare.ceiling)
+    _fence(rows, fenced, count, zones)
+    gap = balance(fenced, 0, count, demand, b, b0)
+    for step in range(2 * len(zones)):  # up the list of zones, and down again
+        if not any_positive(absolute(gap) - MISSED):
+            break
+        zone = zones[min(step, 2 * len(zones) - 1 - step)]
+        x = load(rows.values, zone.row)
+        near, far = if_less(0.0, gap, zone.low, zone.high), if_less(0.0, gap, zone.high, zone.low)
+        reached = clamp(far, load(rows.floor, zone.row), load(rows.ceiling, zone.row))
+        obstacle = maximum(absolute(x - near), absolute(reached - far))
+        crosses = minimum(absolute(gap) - MISSED, MISSED - obstacle)
+        if any_positive(crosses):
+            copy(rows.values, spare.values, count)
+            store(rows.values, zone.row, reached)
+            _fence(rows, fenced, count, zones)
+            gap = if_less(0.0, crosses, balance(fenced, 0, count, demand, b, b0), gap)
+            blend(rows.values, spare.values, count, crosses)
+    return gap

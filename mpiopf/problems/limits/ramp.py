@@ -1,0 +1,58 @@
+"""A unit's P changes by no more than its ramps, from the hour before or from `p_prev`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, columns, records
+from mpiopf.powerflow.lanes import broadcast, load
+from mpiopf.problems.fleets import FleetQuantities, FleetSystem
+from mpiopf.problems.forms import Form, Vector
+from mpiopf.problems.parts import Excess, Limit, outside
+
+_UNIT = columns(row=np.uint32, down=float, up=float)
+
+
+class RampTable(NamedTuple):
+    units: Array
+
+    def measure(self, at: Any) -> Excess:
+        total = squares = broadcast(0.0)
+        for unit in self.units:  # a unit without `p_prev` comes from NaN, which is outside nothing
+            change = load(at.values, unit.row) - load(at.previous, unit.row)
+            excess = outside(change, -unit.down, unit.up)
+            total, squares = total + excess, squares + excess * excess
+        return total, squares
+
+
+def ramp_table(system: FleetSystem) -> RampTable:
+    down, up = system.ramps
+    units = records(_UNIT, row=system.p_rows, down=down, up=up)
+    return RampTable(units[np.isfinite(down) | np.isfinite(up)])
+
+
+class Ramp(Limit):
+    name, unit, System = "ramp", "MW", FleetSystem
+
+    def __init__(self, system: FleetSystem) -> None:
+        super().__init__(system)
+        down, up = system.ramps
+        has_past = np.isfinite(system.p_prev) | (system.earlier > 0)
+        self.units = np.flatnonzero(has_past & (np.isfinite(down) | np.isfinite(up)))
+        self.lower, self.upper = -down[self.units], up[self.units]
+
+    @classmethod
+    def applies(cls, system: Any) -> bool:
+        return isinstance(system, FleetSystem) and any(
+            unit.has_ramps and (system.earlier or system.later or unit.traits.p_prev is not None)
+            for unit in system.fleet.units
+        )
+
+    def table(self) -> RampTable:
+        return ramp_table(self.system)
+
+    def value(self, form: Form, at: FleetQuantities) -> Vector:
+        return at.p[self.units] - at.previous_p[self.units]
+
+    def place(self, element: int) -> str:
+        return f"the change of unit {self.units[element] + 1}"
