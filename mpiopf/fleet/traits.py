@@ -178,4 +178,7 @@ def read_traits(table: Table, row: Row) -> Traits:
     if given.get("fuels") and given.get("valve_amp"):
         place = table.place(row, table.column("valve_amp"))
         raise InputError(f"{place}: each fuel has its own valve term; move it into `fuels`")
+    if given.get("valve_amp") and "valve_freq" not in given:
+        place = table.place(row, table.column("valve_amp"))
+        raise InputError(f"{place}: give both valve_amp and valve_freq, or neither")
     return Traits(**given)
