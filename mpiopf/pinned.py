@@ -135,17 +135,21 @@ def is_pinned(module: str) -> bool:
     return module != "__main__" and module in _FINDER.sources
 
 
+def forget_changed() -> None:
+    if not all(source.is_on_disk() for source in _FINDER.sources.values()):
+        _forget()
+
+
 @contextmanager
 def pinning(package: str, folder: Path | None) -> Iterator[list[str]]:
     """Pin the user's modules as they are imported, and list them.
 
-    Earlier pins go if a file has changed, or if `folder` has another module of the same name.
+    Earlier pins go if `folder` has another module of the same name.
     """
     importlib.invalidate_caches()
     for name, source in list(_FINDER.sources.items()):
         beside = folder and "." not in name and PathFinder.find_spec(name, [str(folder)])
-        is_shadowed = beside and beside.origin and Path(beside.origin).resolve() != source.path
-        if is_shadowed or not source.is_on_disk():
+        if beside and beside.origin and Path(beside.origin).resolve() != source.path:
             _forget()
             break
     pin({})

@@ -7,6 +7,7 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from mpiopf.inputs.files import find
 
 _folders: list[str] = []  # those that were put on `sys.path` here
 _read_before: dict[Path | str, tuple[str, dict[str, pinned.Source]]] = {}
+_is_one_reading: ContextVar[bool] = ContextVar("is_one_reading", default=False)
 
 
 def describe_exception(error: BaseException) -> str:
@@ -36,6 +38,24 @@ def _loading(reference: str) -> Iterator[None]:
         raise InputError(
             f"{reference} cannot be loaded: {describe_exception(error)}; mend or install it"
         ) from None
+
+
+def _forget_changed() -> None:
+    pinned.forget_changed()
+    for place, (_, sources) in list(_read_before.items()):
+        if not all(source.is_on_disk() for source in sources.values()):
+            del _read_before[place]
+
+
+@contextmanager
+def one_reading() -> Iterator[None]:
+    """Inside, a file is read once, however many scenarios and algorithms name it."""
+    _forget_changed()
+    token = _is_one_reading.set(True)
+    try:
+        yield
+    finally:
+        _is_one_reading.reset(token)
 
 
 def _search_beside(file: Path) -> None:
@@ -73,8 +93,10 @@ class Plugin:
     def locate(cls, reference: str, folder: Path) -> "Plugin":
         given, _, name = reference.rpartition(":")
         place = find(given, folder).resolve() if given.lower().endswith(".py") else given
+        if not _is_one_reading.get():
+            _forget_changed()
         module, sources = _read_before.get(place, ("", {}))
-        if module not in sys.modules or not all(s.is_on_disk() for s in sources.values()):
+        if not module or (isinstance(place, str) and module not in sys.modules):
             with _loading(reference):
                 module, sources = _read_before[place] = _read(place)
         return cls(reference, module, name, sources)

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from typing import NoReturn
 
+from mpiopf.runner.launcher import limit_open_mpi
 from mpiopf.runner.plan import Options
 from mpiopf.runner.stop import STOPPED
 from mpiopf.runner.world import World
@@ -18,6 +19,7 @@ _RESUME = "To resume, run the same command again.\n"
 _MOST_LINES = 8
 _SILENT_BEATS = 3  # of a rank that has also failed to stop
 _DELIVERY_SECONDS = 0.2  # for the launcher to pass the words on
+_LAUNCHER_SECONDS = 6  # for it to end, after the abort
 
 
 def tell(text: str) -> None:
@@ -59,5 +61,6 @@ def abort(world: World, reason: str, report: list[str]) -> NoReturn:
         sys.stdout.flush()
     if world.size > 1:
         time.sleep(_DELIVERY_SECONDS)
-        world.comm.Abort(STOPPED)
+        limit_open_mpi(_LAUNCHER_SECONDS)
+        world.abort(STOPPED)
     os._exit(STOPPED)

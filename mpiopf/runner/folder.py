@@ -24,7 +24,7 @@ from mpiopf.store.files import (
     TEMPORARY,
     DamagedFile,
     discard,
-    patiently,
+    listed,
     set_aside,
     unreadable,
     write_file,
@@ -81,11 +81,12 @@ def stored_study(out: Path) -> dict[str, Any] | None:
         if out.exists() and not out.is_dir():
             raise InputError(f"{out} is a file; give a folder as --out")
         old = read_study(out)
+        is_headless = old is None and listed(out / layout.SEGMENTS, "*.h5")
     except DamagedFile as damage:
         raise InputError(f"{damage}; restore it or move it away, or choose another --out") from None
     except OSError as error:
         raise InputError(f"{unreadable(error, out)}, or choose another --out") from None
-    if old is None and any((out / layout.SEGMENTS).glob("*.h5")):
+    if is_headless:
         raise InputError(
             f"{out} has segments but no {layout.STUDY}; restore it, or choose another --out"
         )
@@ -163,7 +164,7 @@ class Folder:
         """Record the job in the folder, and clear up after the launches before."""
         out = self._out
         with self._lock.alone(), writing_to(out):
-            files = patiently(lambda: list((out / layout.RANKS).glob("*")))
+            files = listed(out / layout.RANKS, "*")
             live = (self.launch, *(root.identity.launch for root in self._lock.others()))
             old = stored_study(out)
             study = compatible_study(self._job, out, old, is_in_use=len(live) > 1)
@@ -197,7 +198,7 @@ class Folder:
         """Without locks, a new one may be that of a launch that has only just started."""
         newest = time.time() - _ABANDONED_SECONDS
         for folder in ("", layout.SEGMENTS, layout.CHECKPOINTS):
-            for path in (self._out / folder).glob(TEMPORARY):
+            for path in listed(self._out / folder, TEMPORARY):
                 with suppress(OSError):
                     if self._lock.is_enforced or path.stat().st_mtime < newest:
                         path.unlink()

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from mpiopf.errors import InputError, StorageError, located
 from mpiopf.exact.extra import INSTALL, is_installed, needs_extra
+from mpiopf.inputs.plugins import one_reading
 from mpiopf.job.job import Job
 from mpiopf.job.source import as_begun, read_source
 from mpiopf.problems.problem import Problem
@@ -45,7 +46,7 @@ def runnable_job(given: JobLike, out: Path, warn: Callable[[str], None]) -> Job:
             "which goes on with the job stored there; for the revised one, choose another --out"
         )
         source = begun
-    with located(source.place):
+    with located(source.place), one_reading():
         job = Job(source)
     if not job.algorithms:
         raise InputError(

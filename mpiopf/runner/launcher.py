@@ -1,10 +1,12 @@
 """What the launcher's environment says about this process, and how to leave it."""
 
 import os
+import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 _HEAD_START = 0.5  # seconds
 
@@ -50,6 +52,25 @@ def launched_as() -> tuple[int, int]:
 def is_under_launcher() -> bool:
     names = os.environ.keys() & {"PMIX_RANK", "PMI_RANK", "PALS_RANKID"}
     return launched_as()[1] > 1 or (bool(names) and not is_typed_into_srun())
+
+
+def limit_open_mpi(seconds: int) -> None:
+    """Kill the `mpirun` that started this rank, if it still runs after so long.
+
+    Even after an abort it waits for a lost host, until TCP gives up a quarter of an hour later.
+    """
+    parent = os.getppid()
+    with suppress(OSError):
+        program = Path(f"/proc/{parent}/exe").readlink()
+        called = Path(f"/proc/{parent}/cmdline").read_bytes().partition(b"\0")[0]
+        if program.name == "orterun" or called.endswith(b"prterun"):  # versions 4 and 5
+            script = (
+                f'sleep {seconds}; [ "$(readlink /proc/{parent}/exe)" = "$0" ] && kill -9 {parent}'
+            )
+            nowhere: dict[str, Any] = dict.fromkeys(
+                ("stdin", "stdout", "stderr"), subprocess.DEVNULL
+            )
+            subprocess.Popen(["sh", "-c", script, program], start_new_session=True, **nowhere)
 
 
 def leave(status: int) -> NoReturn:

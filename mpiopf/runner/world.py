@@ -83,6 +83,12 @@ class World:
             raise failure
         return value
 
+    def abort(self, status: int) -> None:
+        from mpi4py import MPI
+
+        # Only for COMM_WORLD does MPICH tell its launcher, which then waits for no lost host.
+        MPI.COMM_WORLD.Abort(status)
+
     @contextmanager
     def aborting(self) -> Iterator[None]:
         """End every rank if this one leaves alone, which would hang the others."""
@@ -91,7 +97,7 @@ class World:
         except BaseException as error:
             if self.size > 1 and not isinstance(error, InputError | StorageError):
                 traceback.print_exc(file=sys.__stderr__)
-                self.comm.Abort(1)
+                self.abort(1)
             raise
 
 
@@ -127,7 +133,8 @@ def connect() -> World:
     try:
         from mpi4py import MPI
 
-        world, library = World(MPI.COMM_WORLD.Dup()), MPI.get_vendor()[0]
+        world = World(MPI.COMM_WORLD.Dup() if MPI.Is_initialized() else None)
+        library = MPI.get_vendor()[0]
     except (ImportError, RuntimeError):
         world, library = World(lacks_library=True), None
     meant = launched_as()[1]

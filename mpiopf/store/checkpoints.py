@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpiopf.store import layout
-from mpiopf.store.files import DamagedFile, is_stale, patiently, write_sealed
+from mpiopf.store.files import DamagedFile, is_stale, listed, write_sealed
 from mpiopf.store.grid import RunKey
 from mpiopf.store.segments import open_segment
 
@@ -53,7 +53,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
 
 
 def all_checkpoints(folder: Path, damaged: list[DamagedFile]) -> Iterator[Checkpoint]:
-    for path in patiently(lambda: sorted((folder / layout.CHECKPOINTS).glob("*.h5"))):
+    for path in listed(folder / layout.CHECKPOINTS, "*.h5"):
         try:
             yield read_checkpoint(path)
         except DamagedFile as damage:

@@ -44,6 +44,10 @@ def patiently(action: Callable[[], Value]) -> Value:
     return action()
 
 
+def listed(folder: Path, pattern: str) -> list[Path]:
+    return patiently(lambda: sorted(folder.glob(pattern)))
+
+
 def unreadable(error: OSError, folder: Path) -> str:
     remedy = "check its rights" if isinstance(error, PermissionError) else "check its file system"
     return f"{error.filename or folder}: {error.strerror or error}; {remedy}"

@@ -16,6 +16,7 @@ _CRASHES_ALLOWED = 2
 # A rank that dies with one of these files innermost was in an MPI call. Libraries abort there when
 # another rank has died, which says nothing about this rank's run.
 IN_MPI = re.compile(r"mpiopf/runner/(world|teams|dispatch|launch|watch|roll)\.py")
+_REPORTER = "mpiopf/runner/crashes.py"
 
 
 class Incident(NamedTuple):
@@ -37,7 +38,7 @@ def _dying_thread(report: str) -> list[str]:
     """Its frames from the innermost. For a thread that Python does not know, the main thread's."""
     threads = re.split(r"^(?=(?:Current thread|Thread) 0x)", report, flags=re.M)[1:] or [""]
     chosen = next((thread for thread in threads if thread.startswith("Current")), threads[-1])
-    return re.findall(r"^  File .*", chosen, re.M)
+    return [line for line in re.findall(r"^  File .*", chosen, re.M) if _REPORTER not in line]
 
 
 def logged_by(state: RankState) -> Iterator[Incident]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpiopf.arrays import Array
 from mpiopf.store import layout
-from mpiopf.store.files import atomic, discard, patiently
+from mpiopf.store.files import atomic, discard, listed, patiently
 from mpiopf.store.reading import Stored
 
 _BLOCK_BYTES = 32_000_000
@@ -111,7 +111,7 @@ def merge(stored: Stored) -> None:
     """Of a complete study: put all of it into results.h5, and remove what is no longer needed."""
     if not stored.is_merged:
         replace_sources(stored)
-    for path in (stored.folder / layout.CHECKPOINTS).glob("*.h5"):
+    for path in listed(stored.folder / layout.CHECKPOINTS, "*.h5"):
         discard(path)
     for name in (layout.SEGMENTS, layout.CHECKPOINTS):
         with suppress(OSError):

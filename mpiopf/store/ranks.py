@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpiopf.store import layout
+from mpiopf.store.files import listed
 
 _PULSE_BYTES, _TASK_BYTES = 1024, 4096
 TIMED_OUT = "timed out "  # followed by the task, or by nothing for the one in line 3
@@ -199,6 +200,6 @@ def read_rank(path: Path) -> RankState | None:
 
 def read_ranks(folder: Path, launch: str = "*", rank: int | str = "*") -> list[RankState]:
     with suppress(OSError):
-        states = map(read_rank, (folder / layout.RANKS).glob(f"{launch}-{rank}.txt"))
+        states = map(read_rank, listed(folder / layout.RANKS, f"{launch}-{rank}.txt"))
         return sorted(filter(None, states), key=lambda state: state.identity[:2])
     return []

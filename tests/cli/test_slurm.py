@@ -4,13 +4,23 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import pytest
 
 import mpiopf
-from tests.runner.jobs import EVERY_KIND, LONG_RUNS, serial_rows
+from tests.runner.jobs import (
+    CURSED_RUN,
+    EVERY_KIND,
+    HOLDING_THE_INTERPRETER,
+    LONG_RUNS,
+    SITING,
+    serial_rows,
+    statuses,
+    troubled,
+)
 from tests.support import BIN, ROOT, call, cli, exported, wait_for, write
 
 AWKWARD = 'it\'s a "study" $(touch x) #1'
@@ -37,7 +47,7 @@ def test_scripts_are_shellcheck_clean():
         write("plain.sh", plain),
         write("array.sh", array),
         *ROOT.glob("slurm/*"),
-        ROOT / "tests/with-slurm.sh",
+        *ROOT.glob("tests/*.sh"),
     ]
     result = subprocess.run(["shellcheck", *scripts], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
@@ -52,11 +62,62 @@ def test_scripts_are_shellcheck_clean():
         ["--directive", "rm -r"],
         ["--nodes", "3", "--tasks", "2"],
         ["--launcher", "ssh"],
+        ["--tasks", "5", "--directive=--ntasks-per-node=4"],
+        ["--max-run-time", "soon"],
     ],
 )
 def test_bad_flags_are_refused(flags):
     with pytest.raises(mpiopf.InputError):
         call("submit", write("job.toml", LONG_RUNS), "--dry-run", *flags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "there", "absent"),
+    [
+        (
+            ["--nodes=2", "--directive=--ntasks-per-node=4", "--ranks-per-run=8"],
+            "--ntasks=8",
+            "s=2\n#SBATCH --time",
+        ),
+        (["--directive=--ntasks-per-socket=4", "--launcher=mpirun"], "SLURM_NTASKS:+", "--ntasks="),
+        (["--directive=--nodes=3"], "--ntasks=3", "--nodes=1"),
+        (["--directive=--time=2"], "USR1@15", "--grace 30"),
+        (["--max-run-time=5m"], "--max-run-time 5m --grace 30", "USR1@15"),
+    ],
+)
+def test_the_script_agrees_with_its_directives(flags, there, absent):
+    script = call("submit", write("job.toml", LONG_RUNS), "--dry-run", *flags).stdout
+    assert there in script and absent not in script
+
+
+def stand_in(monkeypatch, **scripts):
+    Path("bin").mkdir()
+    for name, text in scripts.items():
+        Path(write(f"bin/{name}", f"#!/bin/bash\n{text}")).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path('bin').absolute()}:{os.environ['PATH']}")
+
+
+def test_the_cluster_that_took_the_job_is_named(monkeypatch):
+    stand_in(monkeypatch, sbatch='echo "$@" >>calls; echo "$(wc -l <calls);far"')
+    output = call("submit", write("job.toml", LONG_RUNS), "--array", 2).stdout
+    assert "scancel -M far 1 2" in output and "squeue -M far -j 1,2" in output
+    assert "afterany:1 --clusters=far" in Path("calls").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("module", "srun", "status"),
+    [
+        ("kill -USR1 $PPID", "exit 0", 75),
+        ("", "trap '' USR1; kill -USR1 $PPID; exec sleep 200", 137),
+    ],
+    ids=["before the launcher", "a deaf launcher"],
+)
+def test_the_script_never_loses_the_warning(module, srun, status, monkeypatch):
+    stand_in(monkeypatch, module=module, srun=srun)
+    flags = "--dry-run", "--module", "any", "--time", 1
+    script = write("job.sh", call("submit", write("job.toml", LONG_RUNS), *flags).stdout)
+    assert subprocess.run(["bash", script], timeout=100).returncode == status
 
 
 def test_dry_run_counts_and_estimates():
@@ -105,6 +166,50 @@ def test_a_two_node_job(flags):
         and exported(AWKWARD) == expected
         and not list(Path().rglob("x"))
     )
+
+
+@pytest.mark.slurm
+@pytest.mark.parametrize("out", ["back\\slash %j", "100%j"])
+def test_tasks_per_node_and_signs_that_slurm_reads_in_a_path(out):
+    serial_rows(SITING)
+    (job,) = submit("--out", out, "--nodes", 2, "--directive=--ntasks-per-node=2")
+    assert ended(job) == ("COMPLETED", 0) and "on 4 rank(s)" in logs(out)
+
+
+@pytest.mark.slurm
+@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+def test_commands_typed_into_an_interactive_step(mpi):
+    expected = serial_rows(SITING)
+    write(
+        "typed.sh",
+        """[ "$SLURM_PROCID" = 0 ] || exit 0
+        mpiopf run job.toml --out alone && mpiexec -n 2 mpiopf run job.toml --out two &&
+        srun --overlap --mpi=pmi2 -n 3 bash -c 'mpiopf run job.toml --out three; exit $?'""",
+    )
+    terminal = "import pty, sys; sys.exit(pty.spawn(sys.argv[1:]) != 0)"
+    shell = "srun", f"--mpi={mpi}", "-n", 4, "--pty", "bash", "typed.sh"
+    output = slurm(sys.executable, "-c", terminal, *shell)
+    assert all(f"on {count} rank(s)" in output for count in (1, 2, 3)), output
+    assert exported("alone") == exported("two") == exported("three") == expected
+
+
+@pytest.mark.slurm
+def test_a_job_whose_run_crashes_requeues_until_that_run_has_failed():
+    troubled("os.abort()")
+    (job,) = submit("--out", "out", "--nodes", 2, "--tasks", 2)
+    assert ended(job) == ("FAILED", 2), logs("out")
+    assert CURSED_RUN in logs("out") and statuses("out").count("done") == 8
+
+
+@pytest.mark.slurm
+def test_a_hung_job_ends_within_the_warning_time():
+    troubled(HOLDING_THE_INTERPRETER)
+    (job,) = submit("--out", "out", "--nodes", 2, "--tasks", 2, "--time", 2)
+    wait_for(Path("entered").exists)
+    slurm("scancel", "--signal=USR1", "--batch", job)
+    wait_for(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job) or time.sleep(0.5), 40)
+    slurm("scancel", job)
+    assert f"{CURSED_RUN}, in native code" in logs("out") and ended(job)[0] == "CANCELLED"
 
 
 @pytest.mark.slurm

@@ -70,6 +70,27 @@ def serial_rows(text):
     return exported("serial")
 
 
+NAPPING_PROBLEM = """
+import os, time
+class Mine:
+    lower, upper = [-1] * 3, [1] * 3
+    def evaluate(self, X):
+        time.sleep(0.02 * os.path.exists("nap"))
+        return (X * X).sum(axis=1)
+"""
+NAPPING_JOB = (
+    'repeats = 300\nevaluations = 400\n[problem]\nkind = "napping.py:Mine"\n[algorithms.hbo]'
+)
+
+
+def napping_rows():
+    """As `serial_rows`. The job then takes a minute, but no CPU, until the file `nap` is gone."""
+    write("napping.py", NAPPING_PROBLEM)
+    rows = serial_rows(NAPPING_JOB)
+    write("nap", "")
+    return rows
+
+
 # A method that does TROUBLE in repeat 4, on its second generation. It knows the repeat by its
 # random stream.
 TROUBLED_METHOD = """
@@ -96,6 +117,11 @@ kind = "function"
 method = "mine.py:Mine"
 """
 CURSED_RUN = "the run of 'mine' on scenario 'base', hour 1, repeat 4"
+# A second lock of one mutex never returns. PyDLL keeps the interpreter's lock meanwhile.
+DEADLOCK = (
+    "m = ctypes.create_string_buffer(64); [ctypes.{}(None).pthread_mutex_lock(m) for _ in 'ab']"
+)
+IN_NATIVE_CODE, HOLDING_THE_INTERPRETER = DEADLOCK.format("CDLL"), DEADLOCK.format("PyDLL")
 
 
 def troubled(trouble):

@@ -10,7 +10,14 @@ import pytest
 import mpiopf
 from mpiopf.store.liveness import troubles
 from mpiopf.store.ranks import Identity, Pulse, RankState
-from tests.runner.jobs import CURSED_RUN, LONG_RUNS, serial_rows, statuses, troubled
+from tests.runner.jobs import (
+    CURSED_RUN,
+    HOLDING_THE_INTERPRETER,
+    IN_NATIVE_CODE,
+    napping_rows,
+    statuses,
+    troubled,
+)
 from tests.support import call, cli, exported, ranks_of, start, wait_for, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:some runs failed")
@@ -21,11 +28,6 @@ IN_PYTHON = "time.sleep(1e6)"
 SWALLOWING = """while True:
                 try: time.sleep(1e6)
                 except BaseException: pass"""
-# A second lock of one mutex never returns. PyDLL keeps the interpreter's lock meanwhile.
-DEADLOCK = (
-    "m = ctypes.create_string_buffer(64); [ctypes.{}(None).pthread_mutex_lock(m) for _ in 'ab']"
-)
-IN_NATIVE_CODE, HOLDING_THE_INTERPRETER = DEADLOCK.format("CDLL"), DEADLOCK.format("PyDLL")
 
 
 def ended(process, seconds=GRACE):
@@ -87,7 +89,7 @@ def test_the_time_limit_ends_a_launch_whose_interpreter_is_held():
 @slow
 @pytest.mark.parametrize(("frozen", "team"), [(0, 1), (1, 2)])
 def test_a_frozen_rank_is_named(frozen, team):
-    expected = serial_rows(LONG_RUNS)
+    expected = napping_rows()
     process = launch("--ranks-per-run", team, "--checkpoint-seconds", 0.05, ranks=2)
     wait_for(lambda: list(Path("out").glob("segments/*.h5")))
     for pid in ranks_of(process):
@@ -97,6 +99,7 @@ def test_a_frozen_rank_is_named(frozen, team):
     output = ended(process)
     assert f"rank {frozen} on {os.uname().nodename} has been silent" in output
     assert f"rank {1 - frozen} on" not in output and output.count("To resume") == 1
+    Path("nap").unlink()
     mpiopf.run("job.toml", "out", quiet=True)
     assert exported("out") == expected
 
@@ -164,9 +167,9 @@ def test_the_time_limit_ends_a_hang_in_the_import_of_the_users_file():
 
 @pytest.mark.long
 def test_status_tells_a_stalled_launch_and_a_suspension_harms_nothing():
-    expected = serial_rows(LONG_RUNS)
+    expected = napping_rows()
     process = launch("--max-run-time", 15, "--checkpoint-seconds", 0.05, ranks=2)
-    wait_for(lambda: list(Path("out").glob("checkpoints/*.h5")))
+    wait_for(lambda: list(Path("out").glob("segments/*.h5")))
     ranks = ranks_of(process)
     for pid in ranks:
         os.kill(pid, signal.SIGSTOP)
@@ -177,6 +180,8 @@ def test_status_tells_a_stalled_launch_and_a_suspension_harms_nothing():
     finally:
         for pid in ranks:
             os.kill(pid, signal.SIGCONT)
+    time.sleep(2 * GRACE)
+    Path("nap").unlink()
     assert "stalled" in status and "rank 1 on" in status
     assert process.wait(120) == 0 and exported("out") == expected
 

@@ -1,5 +1,10 @@
-"""SIGKILL at random moments, the merge included, and resume on varying rank counts."""
+"""SIGKILL at random moments, the merge included, and resume on varying rank counts.
 
+MPIOPF_TEST_KILLS sets the number of kills of the long test. Most launches are forked from this
+process, which spares them the imports; every sixth has two ranks under mpiexec.
+"""
+
+import multiprocessing
 import os
 import random
 import shutil
@@ -8,78 +13,115 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import mpiopf
 from mpiopf.store.checkpoints import all_checkpoints
+from mpiopf.store.incidents import read_incidents
 from mpiopf.store.locks import is_locked
+from mpiopf.store.ranks import read_ranks
 from mpiopf.store.reading import Stored
 from tests.runner.jobs import serial_rows
 from tests.support import call, cli, exported, ranks_of, start, wait_for, write
 
-JOB = """
-repeats = 40
-evaluations = 20_000
-[problem]
-kind = "chp"
-case = "chp24"
-[algorithms.hbo]
-[algorithms.mpa]
-"""
+JOBS = {
+    "single": 'problem = { kind = "chp", case = "chp24" }\nalgorithms = { hbo = {}, mpa = {} }',
+}
 OUT = Path("out")
+CHECKPOINT_SECONDS = 0.01
+KILLS_PER_STUDY = 12
 
 
 def work():
     return int(call("status", OUT, "--work").stdout) if (OUT / "study.json").exists() else 0
 
 
-def kill_once(rng, in_merge):
+def all_arrays(folder):
+    stored = Stored(Path(folder))
+    names = [name for name in stored.shapes("runs") if not name.startswith("runs/")]
+    return stored.arrays(names, stored.runs["run"])
+
+
+class Forked(multiprocessing.get_context("fork").Process):
+    def run(self):
+        mpiopf.run("job.toml", OUT, checkpoint_seconds=CHECKPOINT_SECONDS, quiet=True)
+
+    def poll(self):
+        return self.exitcode
+
+    def communicate(self):
+        self.join()
+
+
+def kill_once(rng, seconds, in_merge):
     """Returns whether the launch was still there to be killed."""
-    ranks, before = rng.choice([1, 2, 3]), work()
-    team = rng.choice([1, min(ranks, 2)])
-    process = start(
-        "run",
-        "job.toml",
-        "--out",
-        OUT,
-        "--ranks-per-run",
-        team,
-        "--checkpoint-seconds",
-        0.02,
-        ranks=ranks,
-    )
-    wait_for(lambda: process.poll() is not None or work() > before)
-    victim = rng.choice([process.pid, *ranks_of(process)])
-    if in_merge:  # its temporary file is the only one at the top of the folder
-        while process.poll() is None and not any(OUT.glob(".*.tmp")):
-            time.sleep(0.0005)
-    time.sleep(rng.uniform(0, 0.02 if in_merge else 0.15))
-    before = work() if not in_merge else before
-    if was_alive := process.poll() is None:
+    before = work()
+    if rng.randrange(6):
+        process = Forked()
+        process.start()
+        victim = process.pid
+    else:
+        flags = "--ranks-per-run", rng.choice([1, 2]), "--checkpoint-seconds", CHECKPOINT_SECONDS
+        known = set(OUT.glob("ranks/*"))
+        process = start("run", "job.toml", "--out", OUT, *flags, ranks=2)
+        wait_for(lambda: process.poll() is not None or set(OUT.glob("ranks/*-1.txt")) - known)
+        victim = rng.choice([process.pid, *ranks_of(process)])
+    # The merge's temporary file is the only one at the top of the folder that HDF5 writes.
+    while in_merge and process.poll() is None and not is_merging():
+        time.sleep(0.001)
+    time.sleep(rng.uniform(0, 0.03 if in_merge else seconds))
+    if process.poll() is None:
         with suppress(ProcessLookupError):
             os.kill(victim, signal.SIGKILL)
     process.communicate()
-    wait_for(lambda: not is_locked(OUT))
+    wait_for(lambda: not is_locked(OUT) and not any(r.process_lives() for r in read_ranks(OUT)))
     assert work() >= before
-    return was_alive
+    assert not isinstance(process, Forked) or process.poll() in (0, -signal.SIGKILL)
+    return process.poll() != 0
 
 
-@pytest.mark.parametrize(
-    "kills", [pytest.param(4, marks=pytest.mark.slow), pytest.param(100, marks=pytest.mark.long)]
-)
-def test_kills_lose_nothing(kills):
-    expected, rng, done = serial_rows(JOB), random.Random(kills), 0
+def is_merging():
+    for path in OUT.glob(".*.tmp"):
+        with suppress(OSError), path.open("rb") as file:
+            if file.read(1) not in (b"", b"{"):
+                return True
+    return False
+
+
+def soak(name, kills):
+    text = f"repeats = 6\nevaluations = 6000\n{JOBS[name]}"
+    mpiopf.run(write("job.toml", text.replace("= 6\n", "= 1\n", 1)), "compiling", quiet=True)
+    started = time.monotonic()
+    expected, rng, done = serial_rows(text), random.Random(f"{name} {kills}"), 0
+    seconds = (time.monotonic() - started) / 3
     while done < kills:
-        in_merge = done % 4 == 3
-        done += kill_once(rng, in_merge)
+        is_last = done % KILLS_PER_STUDY == KILLS_PER_STUDY - 1 or done == kills - 1
+        done += kill_once(rng, seconds, in_merge=is_last)
+        if not (OUT / "study.json").exists():
+            continue
         stored = Stored(OUT)
         list(all_checkpoints(OUT, stored.damaged))
-        assert not stored.damaged
+        assert not stored.damaged and not read_incidents(OUT, read_ranks(OUT))
         assert all(row == expected[int(row["run"])] for row in exported(OUT))
         if stored.is_complete or done == kills:
-            cli("run", "job.toml", "--out", OUT, ranks=2)
+            mpiopf.run("job.toml", OUT, quiet=True)
             assert exported(OUT) == expected
+            np.testing.assert_equal(all_arrays(OUT), all_arrays("serial"))
             assert {path.name for path in OUT.iterdir()} == {".lock", "study.json", "results.h5"}
             shutil.rmtree(OUT)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", JOBS)
+def test_a_few_kills_lose_nothing(name):
+    soak(name, 4)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", JOBS)
+def test_many_kills_lose_nothing(name):
+    soak(name, -(-int(os.environ.get("MPIOPF_TEST_KILLS", 100)) // len(JOBS)))
 
 
 def test_at_most_one_checkpoint_interval_is_lost():
