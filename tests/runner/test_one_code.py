@@ -184,14 +184,16 @@ def revise(monkeypatch):
 @pytest.mark.filterwarnings("ignore:the study in")
 def test_a_study_of_the_first_releases_bundled_job_goes_on_as_begun(revise):
     shutil.unpack_archive(ROOT / "tests/data/format-1-bundled.zip", "out")
-    text, before = json.loads(Path("out/study.json").read_text())["job"], exported("out")
+    text = json.loads(Path("out/study.json").read_text())["job"]
+    before = set(mpiopf.load_results("out").runs.seconds)
     revise()
     script = call("submit", "ginidi2021-chp4", "--out", "out", "--dry-run").stdout
     (path,) = (word for word in script.split() if word.endswith(".toml"))
     for job, shard in ((path, "1/20"), ("ginidi2021-chp4", "2/20")):
         with pytest.warns(mpiopf.InputWarning, match="has been revised"):
             mpiopf.run(job, "out", shard=shard, quiet=True)
-    assert len(exported("out")) == 6 and all(row in exported("out") for row in before)
+    runs = mpiopf.load_results("out").runs
+    assert len(runs) == 6 and before < set(runs.seconds)
     assert json.loads(Path("out/study.json").read_text())["job"] == text
 
 
