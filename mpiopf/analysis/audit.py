@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpiopf.analysis.printed import Printed, half_unit
+from mpiopf.analysis.audit_rounding import RoundingBox, Verdict, with_total
 from mpiopf.arrays import Array
 from mpiopf.exact.reference import Reference
 from mpiopf.problems.problem import Problem
@@ -28,15 +29,12 @@ class Figure(NamedTuple):
 class Finding(NamedTuple):
     method: str
     figures: list[Figure]
-    violations: list[tuple[Violation, bool]]  # and whether rounding can explain it
+    violations: list[Violation]  # of the controls as they are printed
+    verdict: Verdict  # of all that their digits can stand for
 
     @property
     def objective(self) -> float:
         return next((f.recomputed for f in self.figures if f.name == "objective"), math.nan)
-
-    @property
-    def is_feasible(self) -> bool:
-        return all(excused or not violation.enforced for violation, excused in self.violations)
 
 
 def _recompute(problem: Problem, x: Array) -> Solution:
@@ -46,26 +44,16 @@ def _recompute(problem: Problem, x: Array) -> Solution:
     return solution
 
 
-def _excesses(solution: Solution) -> dict[tuple[str, str], float]:
-    # A region's place ends with the unit's heat, which moves with the controls.
-    return {
-        (v.limit, v.place.split(" at ")[0] if v.limit == "region" else v.place): v.excess
-        for v in solution.violations
-    }
-
-
 def audit(problem: Problem, printed: Printed) -> Finding:
-    """Rounding is allowed for by moving each control by half a digit and summing the effects."""
-    solution = _recompute(problem, printed.x)
-    excesses = _excesses(solution)
-    allowance = dict.fromkeys([*solution.figures, *excesses], 0.0)
+    """A figure's rounding is allowed for by moving each control by half a digit, and summing."""
+    problem = problem.unrepaired
+    box = RoundingBox(problem, printed.x, printed.rounding)
+    solution = _recompute(problem, box.on_steps(printed.x))
+    allowance = dict.fromkeys(solution.figures, 0.0)
     for step in np.diag(printed.rounding):
-        moved = [_recompute(problem, printed.x + sign * step) for sign in (1, -1)]
+        moved = [_recompute(problem, box.on_steps(printed.x + sign * step)) for sign in (1, -1)]
         for name, value in solution.figures.items():
             allowance[name] += max(abs(other.figures.get(name, value) - value) for other in moved)
-        others = [_excesses(other) for other in moved]
-        for key, excess in excesses.items():
-            allowance[key] += max(0, *(other.get(key, 0) - excess for other in others))
     figures = []
     for name in dict.fromkeys(["objective", "cost", "loss_mw", "deviation_pu", *printed.claims]):
         value, claim = float(solution.figures.get(name, math.nan)), printed.claims.get(name)
@@ -80,17 +68,17 @@ def audit(problem: Problem, printed: Printed) -> Finding:
             )
         elif name in solution.figures:
             figures.append(Figure(name, value, math.nan, None))
-    excused = [bool(excess <= allowance[key]) for key, excess in excesses.items()]
-    return Finding(printed.method, figures, list(zip(solution.violations, excused, strict=True)))
+    violations = box.off_steps + with_total(problem, box.on_steps(printed.x), solution.violations)
+    return Finding(printed.method, figures, violations, box.verdict())
 
 
 def judge(claim: Decimal, reference: Reference) -> str:
     most = float(claim) + half_unit(claim)  # the most that the printed digits can stand for
     if reference.status == "infeasible":
         return f"{claim} is impossible: the problem has no feasible point."
-    if most < reference.bound - 1e-6 * abs(reference.bound):
+    if most < reference.bound:
         return f"{claim} is impossible: no feasible point lies below {reference.bound:.9g}."
-    if most >= reference.optimum - 1e-8 * abs(reference.optimum):
+    if most >= reference.optimum:
         return f"{claim} is attainable: a feasible point reaches {reference.optimum:.9g}."
     if math.isnan(reference.optimum):
         return f"{claim} cannot be judged: {reference.note}."

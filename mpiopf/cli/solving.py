@@ -17,7 +17,7 @@ from mpiopf.exact.solve import solve
 from mpiopf.inputs.files import find
 from mpiopf.inputs.numbers import parse_number
 from mpiopf.job.job import Job, load_job
-from mpiopf.problems.problem import Problem
+from mpiopf.problems.solution import Violation
 from mpiopf.runner.progress import Progress, say, warn
 from mpiopf.runner.warmup import announcing_compiles
 
@@ -29,19 +29,16 @@ def _load(source: str) -> Job:
     return job
 
 
-def _solve(job: Job, problem: Problem) -> Reference:
-    return solve(problem, job.reference or ReferenceSettings())
-
-
 def print_references(source: str, as_json: bool) -> None:
     job, rows, fronts = _load(source), [], []
     for scenario in job.scenarios.values():
         require_extra(scenario)
+    settings = job.reference or ReferenceSettings()
     progress = Progress(len(job.scenarios) * len(job.hours))
     with announcing_compiles(say):
         for name, scenario in job.scenarios.items():
             for hour in job.hours:
-                found = _solve(job, scenario.at(hour))
+                found = solve(scenario.at(hour), settings)
                 rows.append(
                     [name, hour.number, found.optimum, found.bound, found.status, found.note]
                 )
@@ -59,12 +56,20 @@ def print_references(source: str, as_json: bool) -> None:
                 print(f"\n{row[0]}, hour {row[1]}{front_text(front)}")
 
 
+def _line(violation: Violation) -> str:
+    if violation.limit == "step":
+        return (
+            f"{violation.place}: {violation.value:.7g} is off its step; "
+            f"the figures are for the nearest, {violation.bound:.7g} (violated)"
+        )
+    return violation_line(violation._asdict())
+
+
 def _print_finding(finding: Finding, optimum: float) -> None:
     verdicts = [figure.agrees for figure in finding.figures if figure.agrees is not None]
     agreement = "agrees" if all(verdicts) else "does not agree"
-    feasibility = "feasible" if finding.is_feasible else "infeasible"
     print(
-        f"\n{finding.method}: {feasibility}"
+        f"\n{finding.method}: {finding.verdict}"
         + (f"; {agreement} with its own figures" if verdicts else "")
     )
     for name, recomputed, claimed, agrees in finding.figures:
@@ -76,11 +81,11 @@ def _print_finding(finding: Finding, optimum: float) -> None:
         print(f"  {name:<13}{shown(recomputed):<13}{claim}".rstrip())
     if not math.isnan(gap := finding.objective - optimum):
         print(f"  {'gap':<13}{shown(gap, 5)} ({shown(percent_of(gap, optimum), 3)}%)")
-    for violation, is_excused in finding.violations:
-        print(
-            f"  {violation_line(violation._asdict())}"
-            + "; within the rounding of the controls" * is_excused
-        )
+    for violation in finding.violations:
+        is_excused = violation.enforced and finding.verdict == "feasible"
+        print(f"  {_line(violation)}" + "; within the rounding of the controls" * is_excused)
+    if finding.verdict == "undecided":
+        print("  no feasible point was found within the controls' rounding, and none ruled out")
 
 
 def print_audit(
@@ -112,7 +117,10 @@ def print_audit(
     with announcing_compiles(say):
         reference = Reference("unknown", note=f"for the gap, {INSTALL}")
         if is_installed() or not needs_extra(scenario):
-            reference = _solve(job, problem)
+            settings = job.reference or ReferenceSettings()
+            if claimed is not None:
+                settings = settings.model_copy(update={"bound": "semidefinite"})
+            reference = solve(problem, settings)
         print(f"{job.name}, scenario {name}, hour {hour}")
         print(
             f"optimum {shown(reference.optimum)}, "

@@ -1,10 +1,16 @@
 import re
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mpiopf
+from mpiopf.analysis.audit import audit
+from mpiopf.analysis.printed import Printed, read_printed
+from mpiopf.exact.reference import ReferenceSettings
+from mpiopf.exact.solve import solve
 from mpiopf.inputs.files import bundled
-from tests.support import call, write
+from tests.support import DIAB, PGLIB, call, problem, write
 
 
 def findings(*arguments):
@@ -56,7 +62,8 @@ def test_shaheens_other_tables_agree(size):
     ("claim", "verdict"),
     [
         ("792.54", "impossible"),
-        ("800.3", "below the best known"),
+        ("800.3", "impossible"),  # which the cone bound, 800.10, cannot show
+        ("800.51000", "below the best known"),
         ("800.52", "attainable"),
         ("804,14", "attainable"),
     ],
@@ -104,3 +111,83 @@ def test_a_bad_table_is_refused(old, new, message):
     text = bundled("solutions")["diab2021_table05"].read_text()
     with pytest.raises(mpiopf.InputError, match=message):
         call("audit", "diab2021", write("t.csv", text.replace(old, new)))
+
+
+def table_of(names, values):
+    rows = (f"{name},{value}" for name, value in zip(names, values, strict=True))
+    return write("t.csv", "\n".join(["control,X", *rows]))
+
+
+def verdict(p, x, rounding):
+    return audit(p, Printed("X", np.array(x, float), np.broadcast_to(rounding, len(x)), {})).verdict
+
+
+def test_each_excess_is_not_excused_on_its_own():
+    write("job.toml", '[problem]\ncase = "case57"')
+    values = "87.79 45.07 72.86 459.80 97.63 361.52 1.00 1.01 1.01 1.04 1.04 0.99 0.99".split()
+    (text,) = findings("job.toml", table_of(problem(case="case57").names, values)).values()
+    assert text.startswith("X: infeasible") and "within the rounding" not in text
+
+
+@pytest.mark.parametrize(
+    ("tap", "is_off"), [("1.03556", True), ("1.0500", False), ("1.02", True), ("1.05001", True)]
+)
+def test_a_tap_off_its_step(tap, is_off):
+    p = problem(**DIAB, taps={"step": 0.05})
+    x = p.decode(solve(p, ReferenceSettings(starts=1, time_limit=1e-3)).x)[0]
+    values = [tap if name == "T11" else f"{v:.5f}" for name, v in zip(p.names, x, strict=True)]
+    (printed,) = read_printed(Path(table_of(p.names, values)), p, [])
+    finding = audit(p, printed)
+    assert [v.place for v in finding.violations if v.limit == "step"] == ["T11"] * is_off
+    assert not is_off or finding.verdict == "infeasible"
+
+
+def test_a_step_may_be_printed_with_fewer_digits():
+    p = problem(**DIAB, taps={"step": 0.0125}, limits=[])
+    x = np.where(p.steps() > 0, 0.99, p.base_point)  # for 0.9875
+    assert verdict(p, x, 0.005) == "feasible" and verdict(p, x, 0.0005) == "infeasible"
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"case": "case57"},
+        {**DIAB, "objective": "loss"},
+        {"kind": "dc-opf", "case": PGLIB / "api" / "pglib_opf_case30_ieee__api.m"},
+        {"kind": "chp", "case": "chp7"},
+        {"kind": "chp", "case": "chp5_1"},
+    ],
+    ids=["ac", "taps", "dc", "losses", "regions"],
+)
+def test_a_rounded_optimum_is_feasible(keys):
+    """It lies on many limits, so the rounded point is beyond some; and it is in the box."""
+    p = problem(**keys)
+    x, rounded_out = p.decode(solve(p, ReferenceSettings(starts=1)).x)[0], 0
+    for digits in (1, 2, 3, 4):
+        rounded_out += bool(p.as_stated(x.round(digits)).violations)
+        assert verdict(p, x.round(digits), 0.5 * 10.0**-digits) == "feasible"
+    assert rounded_out
+
+
+def test_limits_that_pull_a_control_both_ways():
+    """A problem of the user's own gives only the sum of its excesses."""
+    write(
+        "own.py",
+        "class Own:\n"
+        "    lower, upper = [0], [2]\n"
+        "    def __init__(self, least, most): self.band = least, most\n"
+        "    def evaluate(self, X):\n"
+        "        least, most = self.band\n"
+        "        return X[:, 0], (least - X[:, 0]).clip(0) + (X[:, 0] - most).clip(0)\n",
+    )
+    for least, most, expected in (
+        (1.02, 1.03, "feasible"),
+        (1.02, 0.98, "infeasible"),
+        (1.06, 2, "infeasible"),
+    ):
+        assert verdict(problem(kind="own.py:Own", least=least, most=most), [1], 0.05) == expected
+
+
+def test_a_power_flow_that_diverges_proves_nothing():
+    p = problem(case="case57", load=8)
+    assert verdict(p, p.base_point, 0.005) == "undecided"
