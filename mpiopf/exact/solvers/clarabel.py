@@ -13,6 +13,14 @@ from mpiopf.arrays import Array, floats
 from mpiopf.exact.certificate import Certifier
 from mpiopf.exact.program import Program
 
+# On lightly loaded feeders each of these stalls early somewhere. Any bound that they prove is valid.
+_WAYS: list[dict[str, Any]] = [
+    {"static_regularization_constant": 1e-7},
+    {},
+    {"equilibrate_enable": False},
+]
+_TIGHT = 1e-5  # relative: a bound this near the objective needs no further way
+
 
 class Certified(NamedTuple):
     status: str  # "solved", "infeasible" if that is proved, or else Clarabel's own word
@@ -44,17 +52,17 @@ def _embedding(size: int) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
     return first, second
 
 
-def _settings(program: Program, seconds: float) -> Any:
+def _settings(way: dict[str, Any], seconds: float) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads, settings.max_iter = False, 1, 400
     settings.time_limit, settings.chordal_decomposition_enable = seconds, False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
-    if program.hermitians:  # ten times the default, with which it stalls a digit or two earlier
-        settings.static_regularization_constant = 1e-7
+    for name, value in way.items():
+        setattr(settings, name, value)
     return settings
 
 
-def _solve(program: Program, seconds: float) -> Certified:
+def _solve(program: Program, way: dict[str, Any], seconds: float) -> Certified:
     certifier, (hessian, gradient, _) = Certifier(program), program.quadratic()
     scale, count = 1 / (np.abs(gradient).max(initial=0) or 1.0), len(gradient)
     identity = sparse.identity(count, format="csr")
@@ -81,7 +89,7 @@ def _solve(program: Program, seconds: float) -> Certified:
         -sparse.bmat([[bounds, None], [own @ certifier.matrix, free]], format="csc"),
         np.r_[ends[np.isfinite(ends)], own @ certifier.constants],
         cones,
-        _settings(program, seconds),
+        _settings(way, seconds),
     ).solve()
     status, x = str(result.status), floats(result.x)[:count]
     z = own.T @ floats(result.z)[bounds.shape[0] :]
@@ -93,11 +101,25 @@ def _solve(program: Program, seconds: float) -> Certified:
     return Certified("solved" if is_solved else status, x, *certifier.bound(x, z / scale))
 
 
+def _is_final(program: Program, found: Certified) -> bool:
+    if found.x is None:
+        return found.status == "infeasible"
+    hessian, gradient, constant = program.quadratic()
+    objective = constant + found.x @ (gradient + hessian @ found.x / 2)
+    shortfall = abs(objective - found.bound - found.allowance)
+    return found.status == "solved" and shortfall <= _TIGHT * abs(objective) + found.allowance / 10
+
+
 def solve_conic(program: Program, seconds: float = math.inf) -> Certified:
     """The bound, and "infeasible", hold for all points that the limits' gives allow."""
-    deadline, solved = time.monotonic() + seconds, _solve(program, seconds)
-    if solved.status in ("solved", "infeasible") or time.monotonic() >= deadline:
-        return solved
-    # It may be feasible only by the gives, or have no interior without them.
-    again = _solve(program.widened(), deadline - time.monotonic())
-    return solved if solved.bound > again.bound else again
+    deadline, attempts = time.monotonic() + seconds, []
+    for way in _WAYS if program.cones or program.hermitians else _WAYS[1:]:
+        attempts.append(found := _solve(program, way, max(deadline - time.monotonic(), 0)))
+        if found.status not in ("solved", "infeasible") and time.monotonic() < deadline:
+            # It may be feasible only by the gives, or have no interior without them.
+            attempts.append(found := _solve(program.widened(), way, deadline - time.monotonic()))
+        if _is_final(program, found) or time.monotonic() >= deadline:
+            break
+    if found.status == "infeasible":
+        return found
+    return max(attempts, key=lambda each: -math.inf if math.isnan(each.bound) else each.bound)
