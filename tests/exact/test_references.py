@@ -155,10 +155,11 @@ def test_steps_and_the_extensive_form_are_no_worse_than_a_search():
     keys = {**DIAB, "plants": {"wind": wind}, "samples": {"keep": 3}}
     run = study(keys, {"lshade": {}}, evaluations=60_000, reference=True).runs.iloc[0]
     assert run.bound < run.optimum and -1e-3 < run.gap < 0.05
-    stepped = optimum(**DIAB, taps={"step": 0.025})
-    assert 800.5225 < stepped.optimum < 800.7 and stepped.x[11:15] / 0.025 == pytest.approx(
-        np.round(stepped.x[11:15] / 0.025)
-    )
+    keys = {**DIAB, "taps": {"step": 0.025}}
+    searched = study(keys, {"lshade": {}}, "steps", evaluations=60_000).runs.iloc[0]
+    stepped = optimum(starts=1, **keys)
+    assert searched.feasible and 800.5225 < stepped.optimum < searched.objective + 1e-3
+    assert stepped.x[11:15] / 0.025 == pytest.approx(np.round(stepped.x[11:15] / 0.025))
 
 
 def test_no_bound_is_ever_guessed():

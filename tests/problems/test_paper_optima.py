@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import mpiopf
+from mpiopf.exact.reference import ReferenceSettings
+from mpiopf.exact.solve import solve
 from tests.support import (
     DIAB,
     SHAHEEN,
@@ -11,6 +13,7 @@ from tests.support import (
     excess,
     fuel_cost,
     plain_case,
+    problem,
     pypower,
     study,
     with_controls,
@@ -154,4 +157,10 @@ def test_the_optimizer_chooses_a_bus_that_can_take_the_plant():
         )
     )
     assert best["plant_bus"][0] in (111, 113, 120, 123, 215, 216)
-    assert best["objective"] >= 88604.33 + 17_100
+    # The search need not find the best bus, but must dispatch well for the one that it chose.
+    plants["wind"] = {"mw": 1710, "bus": int(best["plant_bus"][0]), "price": 10}
+    there = solve(
+        problem(kind="dc-opf", case="case48_swief2021", plants=plants), ReferenceSettings()
+    )
+    assert 88604.33 + 17_100 <= there.optimum and there.bound <= best["objective"]
+    assert best["objective"] == pytest.approx(there.optimum, rel=1e-2)
