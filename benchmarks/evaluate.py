@@ -1,6 +1,7 @@
 """`evaluate` on one core beside other power flows."""
 
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,7 @@ CASES = {
 }
 COUNT = 96
 _SLOW_COUNT = 3  # candidates for the peers written in Python
+_SOLVED_SHARE = 0.5  # of ours. A peer stops after ten iterations, so it may miss the hardest
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
 
 
@@ -48,11 +50,13 @@ def populations(p):
 
 
 def agreeing(p, X, solve):
-    """The peer's solver, once its answers are seen to be ours."""
-    theirs = solve()
-    for x, voltages, is_solved in zip(X, theirs, peers.solved_rows(p, X, theirs), strict=True):
-        ours = p.voltages(x)
-        assert not is_solved or (ours is not None and np.abs(ours - voltages).max() < 1e-6)
+    """The peer's solver, once it is seen to solve what we solve, and with our answers."""
+    theirs, ours = solve(), [p.voltages(x) for x in X]
+    is_solved = peers.solved_rows(p, X, theirs)
+    for voltages, own in zip(theirs[is_solved], compress(ours, is_solved), strict=True):
+        assert own is not None and np.abs(own - voltages).max() < 1e-6
+    solvable = sum(own is not None for own in ours)
+    assert is_solved.sum() >= _SOLVED_SHARE * solvable, f"it solves {is_solved.sum()} of {solvable}"
     return solve
 
 

@@ -130,10 +130,14 @@ def pandapower_flow(p):
     start = {"init_vm_pu": solution.arrays["vm_pu"], "init_va_degree": solution.arrays["va_deg"]}
     options = {"tolerance_mva": TOLERANCE, "lightsim2grid": False, "check_connectivity": False}
 
+    pp.runpp(net, calculate_voltage_angles=True, **start, **options)
+    start_bus = net._ppc["bus"].copy()
+
     def flow(x):
-        net.gen["p_mw"] = x
+        """`recycle` keeps the matrices. It would start from the last result, even a failed one."""
+        net.gen["p_mw"], net._ppc["bus"] = x, start_bus.copy()
         try:
-            pp.runpp(net, calculate_voltage_angles=True, **start, **options)
+            pp.runpp(net, recycle={"bus_pq": False, "trafo": False, "gen": True})
         except pp.LoadflowNotConverged:
             return None
         return net
