@@ -162,5 +162,5 @@ def test_the_optimizer_chooses_a_bus_that_can_take_the_plant():
     there = solve(
         problem(kind="dc-opf", case="case48_swief2021", plants=plants), ReferenceSettings()
     )
-    assert 88604.33 + 17_100 <= there.optimum and there.bound <= best["objective"]
+    assert there.optimum >= 88604.33 + 17_100 and there.bound <= best["objective"]
     assert best["objective"] == pytest.approx(there.optimum, rel=1e-2)

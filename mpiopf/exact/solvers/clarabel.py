@@ -13,7 +13,7 @@ from mpiopf.arrays import Array, floats
 from mpiopf.exact.certificate import Certifier
 from mpiopf.exact.program import Program
 
-# On lightly loaded feeders each of these stalls early somewhere. Any bound that they prove is valid.
+# Each of these stalls early on some lightly loaded feeder. Any bound that they prove is valid.
 _WAYS: list[dict[str, Any]] = [
     {"static_regularization_constant": 1e-7},
     {},
