@@ -11,7 +11,6 @@ from mpiopf.exact.forms.polar import Polar
 from mpiopf.exact.forms.smooth import Smooth, Symbols
 from mpiopf.exact.pieces import Search
 from mpiopf.exact.solvers.ipopt import Ended, Ipopt
-from mpiopf.problems.fleets import FleetQuantities
 from mpiopf.problems.forms import CannotState
 from mpiopf.problems.registry import kind_of
 
@@ -97,7 +96,9 @@ def _fleet(problem: Any) -> Descend:
     def descend(start: Array, aim: Aim) -> Ended:
         form = Smooth()  # a new one, as it keeps each unit in the smooth piece where it starts
         x = form.variable(len(start), problem.lower, problem.upper, start)
-        aimed = _Aimed(form, _objectives(problem, form, FleetQuantities(form, problem.system, x)))
+        aimed = _Aimed(
+            form, sum(_objectives(hour, form, at) for hour, at in problem.hourly(form, x))
+        )
         aimed.at(aim)
         solver = Ipopt(form.program(aimed.objective), mu_init=1e-4)
         ended = solver(

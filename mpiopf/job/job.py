@@ -15,6 +15,7 @@ from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.inputs import limits
 from mpiopf.inputs.schema import lower_keys, validate
 from mpiopf.job.algorithms import POLISHED, Algorithm, count_variants, read_algorithm
+from mpiopf.job.day import read_stores
 from mpiopf.job.fronts import about_front, refuse_misfits, refuse_unfit_method
 from mpiopf.job.hours import Profile, read_profile
 from mpiopf.job.schema import JobFile
@@ -71,7 +72,9 @@ class Job:
         self.algorithms = self._read_algorithms()
         self._sources.wants_front = any(algorithm.takes_fronts for algorithm in self.algorithms)
         self.profile = self._read_profile()
-        self.hours = self.profile.hours
+        self._stores = read_stores(file)
+        # Coupled hours are one cell, which stands at the first of them.
+        self.hours = self.profile.hours[: None if self._stores is None else 1]
         if file.siting:
             self._start_siting()
         else:
@@ -139,7 +142,9 @@ class Job:
         scenario.refuse_missing_profiles(self.hours[0])
         if has_local_loads(self.hours[0].values) and not isinstance(scenario, NetworkScenario):
             raise InputError("only a network has `areas` and `buses`; remove them from [hours]")
-        return scenario
+        if self._stores is None:
+            return scenario
+        return scenario.coupled(self.profile.hours, self._stores)
 
     def _fault_of_problem(self, error: InputError) -> bool:
         try:
@@ -262,7 +267,7 @@ class Job:
                 {"number": h.number, "values": {"heat": 1.0, "load": 1.0, **h.values}}
                 for h in self.hours
             ],
-            "profile_hash": hashlib.sha256(repr(self.hours).encode()).hexdigest(),
+            "profile_hash": hashlib.sha256(repr(self.profile.hours).encode()).hexdigest(),
             "scenarios": scenarios,
             "algorithms": {
                 label: algorithm.describe() | {"polished": label != algorithm.label}

@@ -57,6 +57,7 @@ class JobFile(Effort):
     problem: Table
     hours: Hours | None = None
     plants: dict[str, Table] = {}
+    storage: dict[str, Table] = {}
     scenarios: dict[str, Table] = {}
     algorithms: dict[str, Table] = {}
     siting: Siting | None = None

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError
+from mpiopf.problems.fleet_stores import Store
 from mpiopf.problems.settings import Plant, ProblemSettings
 from mpiopf.problems.solution import Solution, exceeded
 from mpiopf.selection.penalty import Penalty
@@ -191,6 +192,12 @@ class Scenario(ABC):
 
     def check(self, hour: Hour) -> None:  # noqa: B027
         """Refuse an hour that is known to be impossible."""
+
+    def coupled(self, hours: Sequence[Hour], stores: Mapping[str, Store]) -> "Scenario":
+        """The scenario whose one problem plans all these hours."""
+        raise InputError(
+            'only a fleet (kind = "chp") can plan its hours together; remove `coupled` from [hours]'
+        )
 
     def definition(self) -> dict[str, Any]:
         """All that decides its results. Defaults are left out, so that new keys change nothing."""

@@ -55,6 +55,8 @@ def make_scenario(keys: Mapping[str, Any], plants: Mapping[str, Any], sources: S
     keys = lower_keys(keys)
     chosen = _choose_plants(keys.pop("plants", list(plants)), plants)
     kind = keys.setdefault("kind", "ac-opf")
+    if str(kind).lower() == "dispatch":  # another spelling
+        kind = "chp"
     if isinstance(kind, str) and ":" in kind:
         ours = {key: keys.pop(key) for key in ("kind", "penalty") if key in keys}
         keys, where = ours | {"parameters": keys}, _CUSTOM.scenario

@@ -44,6 +44,7 @@ PROBLEMS = {
     "valves": {"kind": "chp", "case": "chp7", "constraints": "penalty"},
     "unbalanced": {"kind": "chp", "case": "chp5_3"},
     "regions": {"kind": "chp", "case": "chp24", "constraints": "penalty"},
+    "ramps": {"kind": "chp", "case": "ed6", "constraints": "penalty"},
 }
 
 

@@ -8,6 +8,10 @@ import numpy as np
 from mpiopf.arrays import floats
 from mpiopf.exact.program import Program, Solved
 
+# On the fleets' programs, which are small and solved often, these cost more time than they save.
+_SKIPPED = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+_LEAN = {"mip_allow_restart": False} | {f"mip_heuristic_run_{name}": False for name in _SKIPPED}
+
 
 def solve_mixed_integer(program: Program, seconds: float, gap: float) -> Solved:
     matrix, constants = program.matrix([*program.zero, *program.nonnegative])
@@ -23,7 +27,7 @@ def solve_mixed_integer(program: Program, seconds: float, gap: float) -> Solved:
     model.integrality_ = [highspy.HighsVarType(int(kind)) for kind in kinds]
     solver = highspy.Highs()
     options = {"output_flag": False, "time_limit": seconds, "mip_rel_gap": 0.0, "mip_abs_gap": gap}
-    for name, value in options.items():
+    for name, value in (options | _LEAN).items():
         solver.setOptionValue(name, value)
     solver.passModel(model)
     solver.run()

@@ -5,6 +5,7 @@ from mpiopf.problems.limits.balance import Balance
 from mpiopf.problems.limits.branch import DcRating, Rating
 from mpiopf.problems.limits.control import ControlRange
 from mpiopf.problems.limits.generator import Slack
+from mpiopf.problems.limits.ramp import Ramp
 from mpiopf.problems.limits.reactive import Reactive
 from mpiopf.problems.limits.region import Region
 from mpiopf.problems.limits.voltage import Voltage
@@ -14,7 +15,7 @@ from mpiopf.problems.parts import Limit
 # The voltage comes before the angle, whose cuts in a relaxation rest on it.
 LIMITS: list[type[Limit]] = [
     ControlRange, Slack, Reactive, Voltage, Rating, DcRating, Angle, DcAngle, Region, Balance,
-    Zones,
+    Zones, Ramp,
 ]  # fmt: skip
 
 WEIGHABLE = [limit.name for limit in LIMITS if limit is not ControlRange]  # keys of `penalty`
