@@ -61,10 +61,11 @@ def test_objects_json_and_excel_files_agree():
 
 def test_limits_and_costs_give_pandapowers_own_optimum():
     net = networks.case9()
-    net.gen.loc[0, "max_p_mw"], net.line["max_loading_percent"] = 110, 90.0
-    assert load_case(net).branches.rating[:3] == pytest.approx([225, 225, 135])
+    net.gen.loc[0, "max_p_mw"], net.line["max_loading_percent"] = 140, 45.0
+    assert load_case(net).branches.rating[:3] == pytest.approx([112.5, 112.5, 67.5])
     ours = study({"case": net}, reference=True, evaluations=100).references.optimum[0]
     pp.runopp(net, numba=False)
+    assert net.res_line.loading_percent.max() == pytest.approx(45, abs=0.01)
     assert ours == pytest.approx(net.res_cost, rel=1e-5)
 
 
