@@ -34,7 +34,7 @@ class Comparison:
         self.scenarios, self.hours, self.algorithms, _ = stored.grid.axes.values()
         self.objective = self.on_grid(np.where(runs["feasible"], runs["objective"], np.inf))
         self.optimum = np.full(self.objective.shape[:2], np.nan)
-        self.optimum.ravel()[stored.positions("references")] = stored.references["optimum"]
+        self.optimum.ravel()[stored.reference_cells] = stored.references["optimum"]
         self.contenders = [
             i for i, a in enumerate(self.study["algorithms"].values()) if not a["polished"]
         ]
@@ -73,7 +73,7 @@ class Comparison:
         """By scenario and hour: whether a run lies clearly below an optimum that is not proved."""
         is_proved = np.zeros(self.optimum.shape, dtype=bool)
         references = self.stored.references
-        is_proved.ravel()[self.stored.positions("references")] = references["status"] == "optimal"
+        is_proved.ravel()[self.stored.reference_cells] = references["status"] == "optimal"
         return ~is_proved & (self.best_by_hour() < self.optimum - _CLEARLY * np.abs(self.optimum))
 
     @cached_property
@@ -142,15 +142,6 @@ def statistics_table(c: Comparison) -> Table:
         rows,
         resolves_small=True,
     )
-
-
-def narrowed(table: Table, headings: list[str]) -> Table:
-    return table.narrowed(headings)
-
-
-def summary_table(c: Comparison) -> Table:
-    headings = "scenario", "algorithm", "unit", "best", "median", "optimum", "gap %", "feasible %"
-    return statistics_table(c).narrowed(headings)
 
 
 def siting_tables(comparison: Comparison) -> list[Table]:

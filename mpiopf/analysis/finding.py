@@ -8,10 +8,10 @@ from mpiopf.analysis.text import Table, counted, shown
 
 
 def scenario_table(c: Comparison) -> Table:
-    """No rows where the methods are the study's only subject, or where it sites plants."""
+    """No rows where the methods are the study's only subject, or for sites and fronts."""
     totals, optima = c.best_by_hour().sum(axis=1).tolist(), c.optimum.sum(axis=1)
     rows: list[list[Any]] = []
-    has_subject = c.optimum.size > 1 and not c.study["siting"]
+    has_subject = c.optimum.size > 1 and not c.study["siting"] and not c.stored.fronts
     for s, described in enumerate(c.study["scenarios"].values() if has_subject else ()):
         if described["kind"] != "function" and not math.isnan(totals[s]):
             is_comparable = s and c.are_alike(s, 0) and math.isfinite(totals[0] + totals[s])

@@ -5,7 +5,6 @@ import io
 import warnings
 from collections.abc import Iterator
 from itertools import chain
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.style
@@ -13,7 +12,13 @@ from matplotlib.figure import Figure
 
 from mpiopf.analysis import tables
 from mpiopf.analysis.comparison import Comparison, siting_tables, statistics_table
-from mpiopf.analysis.figures import methods, solutions, study, style
+from mpiopf.analysis.figures import fronts, methods, solutions, study, style
+from mpiopf.analysis.fronts import (
+    FrontComparison,
+    compromise_table,
+    indicator_table,
+    reference_table,
+)
 from mpiopf.analysis.summary import Summary, template
 from mpiopf.analysis.text import Table, write_csv
 from mpiopf.analysis.verdict import Verdict
@@ -26,11 +31,13 @@ if TYPE_CHECKING:
 
 def drawings(c: Comparison, verdict: Verdict) -> dict[str, Iterator[style.Drawing]]:
     """By section. They must be drawn, and saved, within `figure_style`."""
+    if isinstance(c, FrontComparison):
+        comparing = [fronts.median_fronts(c), fronts.hypervolume_curves(c), methods.boxes(c)]
+    else:
+        comparing = [methods.convergence(c), methods.boxes(c), methods.targets(c)]
     return {
         "siting": study.siting(c),
-        "methods": chain(
-            methods.convergence(c), methods.boxes(c), methods.targets(c), methods.sweeps(c)
-        ),
+        "methods": chain(*comparing, methods.sweeps(c)),
         "statistics": methods.critical_difference(verdict),
         "solutions": chain(
             study.hourly(c),
@@ -43,15 +50,16 @@ def drawings(c: Comparison, verdict: Verdict) -> dict[str, Iterator[style.Drawin
 
 
 def _tables(c: Comparison, verdict: Verdict) -> dict[str, list[Table]]:
+    if isinstance(c, FrontComparison):
+        results, totals, references = indicator_table(c), compromise_table(c), reference_table(c)
+    else:
+        results, totals = statistics_table(c), tables.savings_table(c)
+        references = tables.references_table(c)
     sections = {
         "siting": siting_tables(c),
-        "methods": [statistics_table(c)],
+        "methods": [results],
         "statistics": [verdict.test_table(), verdict.rank_table()],
-        "solutions": [
-            tables.savings_table(c),
-            tables.controls_table(c),
-            tables.references_table(c),
-        ],
+        "solutions": [totals, tables.controls_table(c), references],
         "provenance": [tables.provenance_table(c)],
     }
     return {name: [table for table in listed if table.rows] for name, listed in sections.items()}
@@ -113,7 +121,3 @@ class Report:
             self._write(f"figures/{drawing.name}.{kind}", image.getvalue())
         png = base64.b64encode(images["png"].getvalue()).decode()
         return drawing._asdict() | {"png": png, "is_wide": figure.get_figwidth() > style.WIDTH}
-
-
-def write_report(stored: Stored) -> Path:
-    return Report(stored).path

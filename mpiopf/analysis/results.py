@@ -1,15 +1,19 @@
 """Stored results as tidy pandas tables."""
 
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mpiopf.analysis.fronts import FrontComparison, reference_table
 from mpiopf.analysis.solution import network_of, read_solution
 from mpiopf.arrays import Array
 from mpiopf.errors import InputError, listing, suggestion
+from mpiopf.selection.indicators import compromise
+from mpiopf.store.fronts import Fronts, unpadded
 from mpiopf.store.reading import Stored
 
 _LABELS = ("run", "scenario", "hour", "algorithm", "repeat")
@@ -25,6 +29,9 @@ class Results:
         self._stored = Stored(folder)
         self.runs = pd.DataFrame(self._stored.runs)
         self.references = pd.DataFrame(self._stored.references)
+        if self._stored.fronts:  # a row for each problem, and not for each of its parts
+            joined = reference_table(FrontComparison(self._stored)).frame()
+            self.references = joined.assign(optimum=np.nan, bound=np.nan)
         self.missing = len(self._stored.missing("runs"))
 
     def __repr__(self) -> str:
@@ -47,7 +54,10 @@ class Results:
         return {name: stored[name][chosen] for name in _LABELS}
 
     def curves(self, runs: Iterable[int] | None = None) -> pd.DataFrame:
-        """A row per run and point: the best feasible `objective` after so many `evaluations`."""
+        """A row per run and point: the best feasible `objective` after so many `evaluations`.
+
+        Fronts also have their `hypervolume`.
+        """
         labels = self._labels(runs)
         arrays = self._stored.arrays(["curves/evaluations", "curves/objective"], labels["run"])
         if not arrays:
@@ -56,6 +66,9 @@ class Results:
         is_new = np.diff(evaluations, prepend=0, axis=1) > 0  # a small budget repeats its marks
         rows = np.nonzero(is_new)[0]
         values = {"evaluations": evaluations[is_new].astype(int), "objective": objective[is_new]}
+        if self._stored.fronts:
+            volumes = FrontComparison(self._stored).hypervolumes(labels["run"])
+            values["hypervolume"] = volumes[is_new]
         return pd.DataFrame({name: column[rows] for name, column in labels.items()} | values)
 
     def _elements(self, scenario: str, quantity: str, width: int) -> list[Any]:
@@ -93,6 +106,47 @@ class Results:
             row[: len(names)] = names
         tidy = {"element": elements[of_run[rows], columns], "value": values[rows, columns]}
         return pd.DataFrame({name: column[rows] for name, column in labels.items()} | tidy)
+
+    def _points(self, labels: dict[str, Any], front: Array, x: Array) -> pd.DataFrame:
+        described = self._stored.study["scenarios"][labels["scenario"]]
+        marks = {
+            "point": range(len(front)),
+            "compromise": np.arange(len(front)) == compromise(front),
+        }
+        columns = [name for name, _ in described["objectives"]] + described["controls"]
+        return pd.concat(
+            [pd.DataFrame(labels | marks), pd.DataFrame(np.c_[front, x], columns=columns)], axis=1
+        )
+
+    def _fronts(self) -> Fronts:
+        if not self._stored.fronts:
+            raise InputError("this study has one objective, and so no fronts; use `runs`")
+        return self._stored.fronts
+
+    def fronts(self, runs: Iterable[int] | None = None) -> pd.DataFrame:
+        """A row per run and `point`, with a column for each objective and each control."""
+        of_run, labels = self._fronts().of_run, pd.DataFrame(self._labels(runs))
+        arrays = self._stored.arrays(["solutions/front_x"], labels["run"].to_numpy())
+        tables = [
+            self._points(row, of_run[row["run"]], unpadded(arrays["solutions/front_x"][i]))
+            for i, row in enumerate(labels.to_dict("records"))
+            if len(of_run[row["run"]])
+        ]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*_LABELS])
+
+    def reference_fronts(self) -> pd.DataFrame:
+        """As `fronts`, for each scenario and hour."""
+        reference, axes = self._fronts().reference, self._stored.grid.axes
+        tables = [
+            self._points({"scenario": scenario, "hour": hour}, *reference(cell))
+            for cell, (scenario, hour) in enumerate(product(axes["scenario"], axes["hour"]))
+            if len(reference(cell).front)
+        ]
+        return (
+            pd.concat(tables, ignore_index=True)
+            if tables
+            else pd.DataFrame(columns=["scenario", "hour"])
+        )
 
     def solution(self, run: int) -> dict[str, Any]:
         """One run in full, as `mpiopf show --json` gives it, but with NaN for null."""

@@ -5,10 +5,12 @@ import math
 import jinja2
 
 from mpiopf.analysis import remarks
-from mpiopf.analysis.comparison import Comparison, siting_tables, summary_table
+from mpiopf.analysis.comparison import siting_tables
 from mpiopf.analysis.finding import finding, scenario_table
+from mpiopf.analysis.fronts import FrontComparison, comparison_of
+from mpiopf.analysis.tables import summary_table
 from mpiopf.analysis.text import counted
-from mpiopf.analysis.verdict import Verdict
+from mpiopf.analysis.verdict import FrontVerdict, Verdict
 from mpiopf.store.reading import Stored
 
 
@@ -24,8 +26,8 @@ def template(name: str) -> jinja2.Template:
 class Summary:
     def __init__(self, stored: Stored) -> None:
         self.study = stored.study
-        self.comparison = c = Comparison(stored)
-        self.verdict = Verdict(c)
+        self.comparison = c = comparison_of(stored)
+        self.verdict = FrontVerdict(c) if isinstance(c, FrontComparison) else Verdict(c)
         axes = zip(stored.grid.shape, ("scenario", "hour", "method", "repeat"), strict=True)
         grid = " × ".join(counted(*axis) for axis in axes)
         self.size = f"{counted(len(stored.runs['run']), 'run')}: {grid}"

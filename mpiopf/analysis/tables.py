@@ -2,18 +2,40 @@
 
 import math
 
-from mpiopf.analysis.comparison import Comparison, median, percent_of, siting_tables, summary_table
+from mpiopf.analysis.comparison import (
+    Comparison,
+    median,
+    percent_of,
+    siting_tables,
+    statistics_table,
+)
+from mpiopf.analysis.fronts import FrontComparison, compromise_table, indicator_table
 from mpiopf.analysis.solution import read_solution
 from mpiopf.analysis.text import Table, counted
 from mpiopf.store.environments import environment_rows
 
 
+def summary_table(c: Comparison) -> Table:
+    if isinstance(c, FrontComparison):
+        table = indicator_table(c)
+        return table.narrowed(
+            h for h in table.columns if h not in ("runs", "evaluations", "seconds")
+        )
+    headings = "scenario", "algorithm", "unit", "best", "median", "optimum", "gap %", "feasible %"
+    return statistics_table(c).narrowed(headings)
+
+
 def plain_summary(c: Comparison) -> str:
     """For the terminal, after a run."""
+    repeats = counted(c.study["repeats"], "repeat")
+    if isinstance(c, FrontComparison):
+        title = f"{c.study['name']}: hypervolume of {repeats}, in per cent of that of {c.yardstick}"
+        results, compromises = (t.plain(80) for t in (summary_table(c), compromise_table(c)))
+        return f"\n{title}\n{results}\n\nBest compromises\n{compromises}"
     if c.study["siting"]:
         return "\n".join(f"\n{t.title}\n{t.narrowed().plain(10)}" for t in siting_tables(c))
     hours = f", summed over {len(c.hours)} hours" if len(c.hours) > 1 else ""
-    title = f"{c.study['name']}: objective of {counted(c.study['repeats'], 'repeat')}{hours}"
+    title = f"{c.study['name']}: objective of {repeats}{hours}"
     return f"\n{title}\n{summary_table(c).plain(80)}"
 
 
@@ -41,7 +63,7 @@ def references_table(c: Comparison) -> Table:
         "scenario": 0, "hour": 0, "status": 0, "optimum": 10, "bound": 10, "best run": 10,
         "beaten": 0, "note": 0,
     }  # fmt: skip
-    cells = c.stored.positions("references")
+    cells = c.stored.reference_cells
     values = c.stored.references | {
         "best run": c.best_by_hour().ravel()[cells],
         "beaten": c.beaten_references().ravel()[cells],
@@ -72,7 +94,8 @@ def controls_table(c: Comparison) -> Table:
                 for item in values.items()
             ]
     columns = {"scenario": 0, "hour": 0, "algorithm": 0, "run": 0, "control": 0, "value": 7}
-    caption = "Of the best feasible run at the hour of highest load, in MW, MWth, MVAr and p.u."
+    which = "best front's compromise" if c.stored.fronts else "best feasible run"
+    caption = f"Of the {which} at the hour of highest load, in MW, MWth, MVAr and p.u."
     return Table("controls", "Best controls", caption, columns, rows)
 
 

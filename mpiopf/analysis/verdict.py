@@ -6,6 +6,7 @@ import numpy as np
 
 from mpiopf.analysis.comparison import Comparison, median
 from mpiopf.analysis.evidence import Evidence
+from mpiopf.analysis.fronts import FrontComparison
 from mpiopf.analysis.text import Table, counted, shown
 from mpiopf.arrays import Array
 from mpiopf.errors import listing
@@ -30,6 +31,8 @@ class Verdict:
 
     Polished results take no part, since their local solves are not in the budget.
     """
+
+    _WORSE, _BETTER = "is higher", "is lower"
 
     def __init__(self, comparison: Comparison) -> None:
         self._c = c = comparison
@@ -90,7 +93,7 @@ class Verdict:
         amount, size = _excess(second, best)
         if not amount:
             return f"{subject} differs in the median by {size}."
-        return f"{subject} is {'higher' if amount > 0 else 'lower'} by {size}."
+        return f"{subject} {self._WORSE if amount > 0 else self._BETTER} by {size}."
 
     def _across_problems(self) -> list[str]:
         e = self.evidence
@@ -138,20 +141,25 @@ class Verdict:
         c, e = self._c, self.evidence
         leader, best = self.labels[e.order[0]], e.blocks[:, e.order[0]]
         optima = c.optimum.ravel()[e.is_complete]
-        lost = int(np.isinf(best).sum())
-        notes = [f"{leader} is not feasible in {lost:,} of {len(best):,} problems."] * bool(lost)
         if not (np.isfinite(best) & np.isfinite(optima)).any():
             remedy = "; add `reference = true` to the job and run it again"
             remedy *= not c.study["reference"]
-            return [f"The distance from the optimum is not known{remedy}.", *notes]
+            return [f"The distance from the optimum is not known{remedy}."]
         is_local = (c.stored.references["status"] != "optimal").any()
         amount, size = _excess(best, optima)
         if amount < 0:
-            return [f"{leader} lies below the reference by {size}.", *notes]
+            return [f"{leader} lies below the reference by {size}."]
         target = "best known optimum" if is_local else "optimum"
         if c.beaten_references().any():
             target = "reference"
-        return [f"{leader}'s gap to the {target} is {size}.", *notes]
+        return [f"{leader}'s gap to the {target} is {size}."]
+
+    def _lost(self) -> list[str]:
+        leader = self.evidence.order[0]
+        if not (is_lost := np.isinf(self.evidence.blocks[:, leader])).any():
+            return []
+        share = f"{is_lost.sum():,} of {len(is_lost):,}"
+        return [f"{self.labels[leader]} is not feasible in {share} problems."]
 
     def _beaten(self) -> list[str]:
         c = self._c
@@ -179,12 +187,13 @@ class Verdict:
             "Polished results are shown, but not ranked."
         ] * (len(c.contenders) < len(c.algorithms))
 
+    def _value(self, objective: float) -> str:
+        return f"{shown(objective)} {self._c.unit(0)}".removesuffix(" dimensionless")
+
     def _headline(self) -> str:
         e = self.evidence
         leader, best = self.labels[e.order[0]], e.blocks[:, e.order[0]]
-        value = ""
-        if e.is_complete.size == 1:
-            value = f"{shown(float(best[0]))} {self._c.unit(0)}".removesuffix(" dimensionless")
+        value = self._value(float(best[0])) if e.is_complete.size == 1 else ""
         if len(self.methods) == 1:
             alone = f"{leader} is the only method, so nothing is compared."
             return f"{leader} reached {value}." if value else alone
@@ -204,8 +213,34 @@ class Verdict:
             return "Too few runs are finished to compare the methods.", self._beaten()
         if not np.isfinite(e.blocks).any():
             return "No method is feasible in the median.", self._beaten()
-        sentences = [*self._distance(), *self._beaten()]
+        sentences = [*self._distance(), *self._lost(), *self._beaten()]
         if len(self.methods) > 1:
             certainty = [*self._across_problems(), *self._within_scenarios()]
             sentences = [self._margin(), *certainty, *sentences, *self._fairness()]
         return self._headline(), sentences
+
+
+class FrontVerdict(Verdict):
+    _c: FrontComparison
+    _WORSE, _BETTER = "has a hypervolume that is smaller", "has a hypervolume that is larger"
+
+    def _value(self, objective: float) -> str:
+        return f"{-objective:.2f}% in hypervolume"
+
+    def _distance(self) -> list[str]:
+        c, e = self._c, self.evidence
+        share = np.median(np.maximum(-e.blocks[:, e.order[0]], 0))
+        where = f" (the median over {len(e.blocks):,} problems)" * (len(e.blocks) > 1)
+        local = " That front is local." * ("local" in c.stored.references["status"])
+        return [
+            f"{self.labels[e.order[0]]}'s median front has {share:.2f}% of the hypervolume of "
+            f"{c.yardstick}{where}.{local}"
+        ]
+
+    def _beaten(self) -> list[str]:
+        if not (is_beaten := self._c.beaten_references()).any():
+            return []
+        return [
+            f"Runs beat points of the local reference front in {is_beaten.sum():,} of "
+            f"{counted(is_beaten.size, 'problem')}, so it is not the true front there."
+        ]

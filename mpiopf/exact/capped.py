@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from mpiopf.arrays import Array
 from mpiopf.exact.forms.polar import Polar
 from mpiopf.exact.forms.smooth import Smooth, Symbols
-from mpiopf.exact.pieces import Search
+from mpiopf.exact.pieces import WARM, Search
 from mpiopf.exact.solvers.ipopt import Ended, Ipopt
+from mpiopf.problems.fleets import FleetQuantities
 from mpiopf.problems.forms import CannotState
+from mpiopf.problems.quantities import DcQuantities
 from mpiopf.problems.registry import kind_of
 
 # Our own power flow ends within 1e-8 of IPOPT's state, which can be just beyond an active limit.
@@ -50,7 +53,7 @@ def _column(value: Any) -> Any:
 class _Aimed:
     """Adds an aim to a form. It enters through bounds alone, so that one solver serves all aims."""
 
-    def __init__(self, form: Smooth, objectives: Symbols) -> None:
+    def __init__(self, form: Smooth, objectives: Any) -> None:
         self._form, count = form, len(objectives)
         weights, factors = form.variable(count), form.variable(count)
         self._columns = np.r_[weights.variable, factors.variable]
@@ -68,19 +71,16 @@ class _Aimed:
 
 def _network(problem: Any) -> Descend:
     extensive, per_sample = problem.extensive(), []
-    inner = extensive.inner
 
     def record(form: Smooth, at: Any) -> float:
-        per_sample.append(_objectives(inner, form, at))
+        per_sample.append(_objectives(extensive.inner, form, at))
         return 0.0
 
-    recording = copy.copy(inner)
+    recording = copy.copy(extensive.inner)
     recording.state = record
     polar = Polar(recording, len(extensive.probability))
-    expected: Any = sum(
-        f * float(p) for f, p in zip(per_sample, extensive.probability, strict=True)
-    )
-    aimed = _Aimed(polar, expected)
+    weighted = zip(per_sample, extensive.probability.tolist(), strict=True)
+    aimed = _Aimed(polar, sum(objectives * chance for objectives, chance in weighted))
     solvers = polar.solvers(aimed.objective)
 
     def descend(start: Array, aim: Aim) -> Ended:
@@ -92,24 +92,50 @@ def _network(problem: Any) -> Descend:
     return descend
 
 
-def _fleet(problem: Any) -> Descend:
+def _descent(form: Smooth, objectives: Any, controls: int) -> Descend:
+    """In a form whose first variables are the controls."""
+    aimed = _Aimed(form, objectives)
+    program = form.program(aimed.objective)
+    solvers = cache(lambda is_warm: Ipopt(program, **WARM if is_warm else {}))
+
     def descend(start: Array, aim: Aim) -> Ended:
-        form = Smooth()  # a new one, as it keeps each unit in the smooth piece where it starts
-        x = form.variable(len(start), problem.lower, problem.upper, start)
-        aimed = _Aimed(
-            form, sum(_objectives(hour, form, at) for hour, at in problem.hourly(form, x))
-        )
         aimed.at(aim)
-        solver = Ipopt(form.program(aimed.objective), mu_init=1e-4)
-        ended = solver(
-            x0=form.start, lbx=form.lower, ubx=form.upper, lbg=form.floor, ubg=form.ceiling
-        )
-        return ended._replace(x=ended.x[: len(start)])
+        form.start[:controls] = start
+        arguments = {"lbx": form.lower, "ubx": form.upper, "lbg": form.floor, "ubg": form.ceiling}
+        status, x = Search(form.choices, solvers, arguments | {"x0": form.start}).briefly()
+        return Ended(status, x[:controls])
 
     return descend
 
 
-_FORMS = {"ac": _network, "dispatch": _fleet}
+def _dc(problem: Any) -> Descend:
+    system, form = problem.system, Smooth(holds_pieces=False)
+    network, units = system.network, system.case.generators
+    if any(len(buses) > 1 for buses in system.plant_buses):
+        raise CannotState("no front is known where plants choose their buses")
+    x = form.variable(len(problem.names), problem.lower, problem.upper)
+    va = np.concatenate([form.variable(network.free_count), system.model.reference_angle])
+    at = DcQuantities(system, x, form.variable(len(system.slack_units)), va)
+    moving = np.flatnonzero(system.p_rows >= 0)
+    entering = np.concatenate([at.p[moving], at.plant_mw, -at.link_mw, at.link_mw])
+    buses = [*units.bus[moving], *(bus for (bus,) in system.plant_buses)]
+    nodes = np.concatenate([network.node[buses], network.start, network.end])
+    surplus = form.summed(entering, nodes, network.size) + system.fixed_power
+    form.within(surplus, 0, 0, system.case.base_mva)
+    return _descent(form, _objectives(problem, form, at), len(x))
+
+
+def _fleet(problem: Any) -> Descend:
+    def descend(start: Array, aim: Aim) -> Ended:
+        form = Smooth(holds_pieces=False)  # a new one: a cogeneration unit stays in its slab
+        x = form.variable(len(start), problem.lower, problem.upper, start)
+        objectives = _objectives(problem, form, FleetQuantities(form, problem.system, x))
+        return _descent(form, objectives, len(start))(start, aim)
+
+    return descend
+
+
+_FORMS = {"ac": _network, "dc": _dc, "dispatch": _fleet}
 
 
 def capped_descent(problem: Any) -> Descend:

@@ -8,12 +8,23 @@ import numpy as np
 from mpiopf.arrays import Array, floats
 from mpiopf.errors import InputError
 from mpiopf.inputs.plugins import Plugin, describe_exception
+from mpiopf.inputs.schema import validate
 from mpiopf.problems.problem import Hour, Problem, Scenario, Sources
-from mpiopf.problems.settings import Plant, ProblemSettings
+from mpiopf.problems.settings import Objectives, Plant, ProblemSettings
 
 
 class CustomSettings(ProblemSettings):
     parameters: dict[str, Any] = {}
+    objectives: Objectives | None = None
+
+    @property
+    def front(self) -> dict[str, str]:
+        return dict.fromkeys(self.objectives or (), "")
+
+
+def _takes(constructor: Any, key: str) -> bool:
+    parameters = inspect.signature(constructor).parameters
+    return key in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
 
 class CustomScenario(Scenario):
@@ -27,6 +38,18 @@ class CustomScenario(Scenario):
             raise InputError("your own problem class gets no plants; pass it keys of its own")
         self.plugin = Plugin.locate(settings.kind, sources.folder)
         self.data_hashes["kind"] = self.plugin.digest()
+        if "objectives" in settings.parameters:
+            self._adopt_objectives(sources.wants_front)
+
+    def _adopt_objectives(self, wants_front: bool) -> None:
+        """A class may have an argument of that name. It means a front only if the methods do."""
+        parameters = dict(self.settings.parameters)
+        is_taken = _takes(self.plugin.load(), "objectives")
+        names = parameters["objectives"] if is_taken else parameters.pop("objectives")
+        if wants_front or not is_taken:
+            front = validate(CustomSettings, {"kind": self.settings.kind, "objectives": names})
+            changed = {"objectives": front.objectives, "parameters": parameters}
+            self.settings = self.settings.model_copy(update=changed)
 
     def at(self, hour: Hour) -> Problem:
         constructor, parameters = self.plugin.load(), dict(self.settings.parameters)
@@ -48,7 +71,7 @@ class CustomProblem(Problem):
 
     def __init__(self, scenario: CustomScenario, own: Any) -> None:
         self._name, self._evaluate = scenario.plugin.reference, own.evaluate
-        self.settings = scenario.settings
+        self.settings, self.objective_names = scenario.settings, list(scenario.settings.front)
         self.lower, self.upper = floats(own.lower), floats(own.upper)
         count = self.lower.size
         self.names = list(map(str, getattr(own, "names", [f"x{j + 1}" for j in range(count)])))
@@ -69,17 +92,22 @@ class CustomProblem(Problem):
             result = result.objective, result.violation
         elif not isinstance(result, tuple):
             result = result, np.zeros(len(candidates))
-        if [np.shape(part) for part in result] != [(len(candidates),)] * 2:
+        count, columns = len(candidates), len(self.objective_names)
+        shapes = [np.shape(part) for part in result]
+        if shapes != [(count, columns) if columns else (count,), (count,)]:
+            each = f"a row of {columns} objectives" if columns else "one objective"
             raise InputError(
-                f"{self._name}: evaluate gave the shapes {[np.shape(part) for part in result]} for "
-                f"{len(candidates)} candidates; return one objective each, "
-                "or (objective, violation)"
+                f"{self._name}: evaluate gave the shapes {shapes} for {count} candidates; return "
+                f"{each} each, or (objective, violation)"
+                + ("" if columns else ". Several objectives need their names in `objectives`")
             )
-        objective, violation = floats(result)
+        objective, violation = map(floats, result)
         if not (np.all(objective > -np.inf) and np.all(violation >= 0)):
             raise InputError(
                 f"{self._name}: evaluate gave NaN, −inf or a negative violation; return inf for a "
                 "candidate that has no value, and a violation of 0 for a feasible one"
             )
         bounded = np.minimum(violation, 1e100)  # so that its square is finite
-        return np.column_stack([objective, violation, bounded, bounded * bounded])
+        each_objective = [objective] if columns else []
+        total = objective.max(axis=1) if columns else objective  # of a front, only inf matters
+        return np.column_stack([total, violation, bounded, bounded * bounded, *each_objective])

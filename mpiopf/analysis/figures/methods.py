@@ -15,14 +15,14 @@ from mpiopf.analysis.verdict import Verdict
 from mpiopf.arrays import Array
 
 _OVERLAID = 6  # more methods than this get a panel each
-_MOST_METHODS = 40
+MOST_METHODS = 40
 _MOST_CURVES = 2000  # per method
 _TARGETS = 10.0 ** np.arange(1, -5.1, -0.5)
 _SMALLEST_GAP = 1e-8
 _FEWEST_FOR_A_BOX = 6
 
 
-class _Line(NamedTuple):
+class Line(NamedTuple):
     x: Array
     y: Array
     band: Array | None = None
@@ -44,6 +44,13 @@ def _measure(values: Array, optimum: float, unit: str) -> tuple[Array, str, bool
     )
 
 
+def _totals(c: Comparison, s: int) -> tuple[Array, str, bool]:
+    """As `_measure`, of each method's repeats."""
+    if c.stored.fronts:
+        return -c.totals[s] / len(c.hours), "hypervolume (%)", False
+    return _measure(c.totals[s], c.optimum[s].sum(), c.unit(s, summed=True))
+
+
 def _curves(c: Comparison, runs: Array) -> tuple[Array, Array]:
     """The runs' objectives on the longest run's marks; inf until a run is feasible."""
     runs = runs[np.isin(runs, c.stored.finished("runs"))]
@@ -57,7 +64,7 @@ def _curves(c: Comparison, runs: Array) -> tuple[Array, Array]:
     return common, values
 
 
-def _draw_lines(c: Comparison, lines: dict[int, _Line], y_label: str, is_log: bool) -> Figure:
+def draw_lines(c: Comparison, lines: dict[int, Line], y_label: str, is_log: bool) -> Figure:
     is_overlaid = len(lines) <= _OVERLAID
     figure, axes = style.panels(
         1 if is_overlaid else len(lines), 4, 2.5 if is_overlaid else 1.5, sharex=True, sharey=True
@@ -111,13 +118,13 @@ def _convergence(c: Comparison) -> Iterator[Drawing]:
     numbers = np.arange(c.objective.size).reshape(c.objective.shape)
     for k, s in enumerate(c.featured, 1):
         lines, axis, is_log = {}, "", False
-        for a in c.contenders[:_MOST_METHODS]:
+        for a in c.contenders[:MOST_METHODS]:
             marks, values = _curves(c, numbers[s, c.peak, a, :_MOST_CURVES])
             if np.isfinite(values).any():
                 values, axis, is_log = _measure(values, c.optimum[s, c.peak], c.unit(s))
                 with warnings.catch_warnings(action="ignore"):
                     low, high = np.quantile(values, [0.25, 0.75], axis=0, method="nearest")
-                lines[a] = _Line(marks, np.median(values, axis=0), np.array([low, high]))
+                lines[a] = Line(marks, np.median(values, axis=0), np.array([low, high]))
         if any(np.isfinite(line.y).any() for line in lines.values()):
             hour = f", hour {c.hours[c.peak]}" if len(c.hours) > 1 else ""
             caption = "Median and quartiles of the best feasible point so far."
@@ -126,14 +133,14 @@ def _convergence(c: Comparison) -> Iterator[Drawing]:
                 f"convergence-{k}",
                 f"Convergence: {c.scenarios[s]}{hour}",
                 caption,
-                _draw_lines(c, lines, axis, is_log),
+                draw_lines(c, lines, axis, is_log),
             )
 
 
 def targets(c: Comparison) -> Iterator[Drawing]:
     base = np.where(np.isnan(c.optimum), c.best_by_hour(), c.optimum).ravel()
     numbers, lines = np.arange(c.objective.size).reshape(c.objective.shape), {}
-    for a in c.contenders[:_MOST_METHODS]:
+    for a in c.contenders[:MOST_METHODS]:
         runs = numbers[:, :, a][~np.isnan(c.objective[:, :, a])]
         runs = runs[np.isfinite(base[runs // c.stored.grid.runs_per_cell])]
         runs = np.sort(np.random.default_rng(0).permutation(runs)[:_MOST_CURVES])
@@ -141,7 +148,7 @@ def targets(c: Comparison) -> Iterator[Drawing]:
         if len(finished):
             marks, values = _curves(c, finished)
             gaps = _gap(values, base[finished // c.stored.grid.runs_per_cell, None])
-            lines[a] = _Line(
+            lines[a] = Line(
                 marks, 100 * (gaps[..., None] <= _TARGETS).mean(axis=2).sum(axis=0) / len(runs)
             )
     if lines:
@@ -150,17 +157,19 @@ def targets(c: Comparison) -> Iterator[Drawing]:
             "0.00001%: to "
             "the optimum where it is known (absolute if it is 0), else to the best run."
         )
-        figure = _draw_lines(c, lines, "targets reached (%)", False)
+        figure = draw_lines(c, lines, "targets reached (%)", False)
         figure.axes[0].set_ylim(-3, 103)
         yield Drawing("targets", "Targets reached", caption, figure)
 
 
 def _boxes(c: Comparison) -> Iterator[Drawing]:
     for k, s in enumerate(c.featured if c.study["repeats"] > 1 else (), 1):
-        values, axis, is_log = _measure(c.totals[s], c.optimum[s].sum(), c.unit(s, summed=True))
+        values, axis, is_log = _totals(c, s)
         order = [
-            a for a in np.argsort(median(values), kind="stable") if not np.isnan(values[a]).all()
-        ][:_MOST_METHODS]
+            a
+            for a in np.argsort(median(c.totals[s]), kind="stable")
+            if not np.isnan(values[a]).all()
+        ][:MOST_METHODS]
         if not np.isfinite(values).any():
             continue
         figure, axes = style.canvas(0.9 + 0.33 * len(order))
@@ -181,7 +190,7 @@ def _boxes(c: Comparison) -> Iterator[Drawing]:
             style.logarithmic(axes, "x")
         else:
             axes.xaxis.set_major_locator(ticker.MaxNLocator(3))
-        caption = "Each feasible repeat" + ", summed over the hours" * (len(c.hours) > 1)
+        caption = "Each feasible repeat" + ", over all the hours" * (len(c.hours) > 1)
         caption += ", with quartiles and range." if c.study["repeats"] >= _FEWEST_FOR_A_BOX else "."
         yield Drawing(f"boxes-{k}", f"Spread over repeats: {c.scenarios[s]}", caption, figure)
 
@@ -190,7 +199,7 @@ def critical_difference(verdict: Verdict) -> Iterator[Drawing]:
     evidence = verdict.evidence
     if not evidence.friedman:
         return
-    order, needed = evidence.order[:_MOST_METHODS], evidence.friedman.critical_difference
+    order, needed = evidence.order[:MOST_METHODS], evidence.friedman.critical_difference
     ranks = evidence.mean_ranks[order]
     ends = [sum(not evidence.outranks(i, other) for other in order) - 1 for i in order]
     groups = [(i, end) for i, end in enumerate(ends) if end > i and (i == 0 or end > ends[i - 1])]
@@ -225,7 +234,7 @@ def sweeps(c: Comparison) -> Iterator[Drawing]:
     }
     for k, (table, key) in enumerate(list(swept)[:8] if c.featured else (), 1):
         s = c.featured[0]
-        values, axis, is_log = _measure(c.totals[s], c.optimum[s].sum(), c.unit(s, summed=True))
+        values, axis, is_log = _totals(c, s)
         variants = [a for a in c.contenders if described[a]["table"] == table]
         levels = list(dict.fromkeys(str(described[a]["swept"][key]) for a in variants))
         if not np.isfinite(values[variants]).any():

@@ -22,6 +22,8 @@ _LOADING_COLOURS = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.12, 
 
 def loading_of(best: dict[str, Any], network: dict[str, Any]) -> Array:
     """Of each branch, in per cent of its rating; NaN where it has none."""
+    if "branch_loading_percent" in best:  # a rating may be on the current
+        return floats(best["branch_loading_percent"])
     rating = floats(network["rating_mva"])
     flow = np.abs(best.get("branch_mva", best["branch_mw"]))
     return np.where(np.isfinite(rating), 100 * flow / rating, np.nan)
@@ -127,9 +129,7 @@ def one_line(
         beside = {"xytext": (0.75 * side, 0.3 * side), "textcoords": "offset points"}
         axes.annotate(str(network["bus"][bus]), places[bus], fontsize=7, gid="bus", **beside)
     axes.set_axis_off()
-    style.legend(figure, handles, [handle.get_label() for handle in handles])
-    for entry in figure.legends[0].get_lines():
-        entry.set_markersize(7)
+    style.legend(figure, handles, [handle.get_label() for handle in handles], marker_size=7)
     caption = (
         f"Marked: within {_NEAR:.1%} of a limit's range, or beyond it, whether the job enforces it "
         "or not. Thicker branches carry more, and grey ones have no rating. Places mean nothing. "

@@ -90,6 +90,7 @@ def best_state(c: Comparison) -> Iterator[Drawing]:
     drawings += [_loading(best, network)] if "branch_mw" in best else []
     drawings += [_regions(best, network)] if any(network.get("regions", ())) else []
     source = f"Run {run}: {best['algorithm']} on {best['scenario']}, hour {best['hour']}."
+    source += " Its best compromise." * bool(c.stored.fronts)
     for drawing in drawings:
         yield drawing._replace(caption=drawing.caption + source)
 

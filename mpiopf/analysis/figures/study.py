@@ -19,7 +19,7 @@ def hourly(c: Comparison) -> Iterator[Drawing]:
     best = c.best_by_hour()
     shown = c.featured if c.study["siting"] else list(range(len(c.scenarios)))
     shown = [s for s in shown if c.unit(s) == c.unit(shown[0]) and np.isfinite(best[s]).any()][:8]
-    if len(c.hours) == 1 or not shown:
+    if len(c.hours) == 1 or not shown or c.stored.fronts:
         return
     figure, axes = style.canvas()
     handles = []
@@ -86,7 +86,8 @@ def dispatch(c: Comparison) -> Iterator[Drawing]:
     axes.set(xlabel="hour (h)", ylabel="power (MW)", xlim=(hours[0] - 1, hours[-1] + 1))
     axes.set_xticks(hours) if len(hours) == 1 else style.whole_numbers(axes.xaxis)
     style.legend(figure, handles[::-1], ["load", *(layer[0] for layer in reversed(layers))])
-    caption = "The best feasible run of each hour. What stands above the load is the loss."
+    which = "The compromise of the best front" if c.stored.fronts else "The best feasible run"
+    caption = f"{which} of each hour. What stands above the load is the loss."
     yield Drawing("dispatch", f"Dispatch: {c.scenarios[s]}", caption, figure)
 
 

@@ -82,7 +82,7 @@ def panels(count: int, columns: int, height: float, **sharing: Any) -> tuple[Fig
     return figure, axes[:count]
 
 
-def legend(figure: Figure, handles: list[Any], names: list[Any]) -> None:
+def legend(figure: Figure, handles: list[Any], names: list[Any], marker_size: float = 0) -> None:
     """Below the figure, in as many columns as fit."""
     labels = [label(name, 26) for name in names]
     longest = max(len(line) for text in labels for line in text.splitlines() or [""])
@@ -96,6 +96,8 @@ def legend(figure: Figure, handles: list[Any], names: list[Any]) -> None:
         ncols=math.ceil(len(labels) / rows),
         columnspacing=1.2,
     )
+    for entry in figure.legends[0].get_lines() if marker_size else ():
+        entry.set_markersize(marker_size)
 
 
 def logarithmic(axes: Any, which: str) -> None:
