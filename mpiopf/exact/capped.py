@@ -22,6 +22,7 @@ _MARGIN = 1e-8
 # Caps are elastic: exceeding one costs this much, on the scale of `sizes`. So where they cannot all
 # be met, the solve still ends on the front.
 _EXCESS_WEIGHT = 100.0
+_SOLVES = 12  # about so many for each point, where there are pieces to search
 
 
 class Aim(NamedTuple):
@@ -86,7 +87,7 @@ def _network(problem: Any) -> Descend:
     def descend(start: Array, aim: Aim) -> Ended:
         aimed.at(aim)
         arguments = polar.arguments(extensive, start, _MARGIN)
-        status, x = Search(polar.choices, solvers, arguments).briefly()
+        status, x = Search(polar.choices, solvers, arguments).briefly(_SOLVES)
         return Ended(status, x[extensive.free])
 
     return descend
@@ -102,7 +103,7 @@ def _descent(form: Smooth, objectives: Any, controls: int) -> Descend:
         aimed.at(aim)
         form.start[:controls] = start
         arguments = {"lbx": form.lower, "ubx": form.upper, "lbg": form.floor, "ubg": form.ceiling}
-        status, x = Search(form.choices, solvers, arguments | {"x0": form.start}).briefly()
+        status, x = Search(form.choices, solvers, arguments | {"x0": form.start}).briefly(_SOLVES)
         return Ended(status, x[:controls])
 
     return descend

@@ -102,7 +102,7 @@ def _levels(objectives: int) -> Array:
 @lru_cache(maxsize=1)
 def _tracer(problem: Problem, starts: int) -> _Tracer:
     """A rank that solves several parts builds the solver, and finds the ends, once."""
-    return _Tracer(problem)
+    return _Tracer(problem.unrepaired)
 
 
 def solve_front(

@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 
-import mpiopf
 from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.exact.solve import solve
 from tests.support import MATPOWER, ROOT, bundled_job, call, problem, study, write
@@ -73,7 +72,7 @@ def test_each_point_of_a_convex_front_is_the_optimum_of_a_weighted_sum():
 def test_no_search_is_better_than_the_reference(keys):
     write("units.csv", UNITS)
     runs = study(keys, {"nsga2": {}, "moead": {}}, evaluations=60_000, reference=True).runs
-    print(runs.hypervolume_percent.tolist(), mpiopf.load_results("out").references.T)
+    print(runs.hypervolume_percent.tolist())
     assert set(runs.normalised_by) == {"reference front"}
     assert runs.hypervolume_percent.between(90, 100.2).all()
 
