@@ -12,7 +12,6 @@ from mpiopf.exact.forms.polar import Polar
 from mpiopf.exact.forms.smooth import Smooth, Symbols
 from mpiopf.exact.pieces import WARM, Search
 from mpiopf.exact.solvers.ipopt import Ended, Ipopt
-from mpiopf.problems.fleets import FleetQuantities
 from mpiopf.problems.forms import CannotState
 from mpiopf.problems.quantities import DcQuantities
 from mpiopf.problems.registry import kind_of
@@ -127,13 +126,15 @@ def _dc(problem: Any) -> Descend:
 
 
 def _fleet(problem: Any) -> Descend:
-    def descend(start: Array, aim: Aim) -> Ended:
-        form = Smooth(holds_pieces=False)  # a new one: a cogeneration unit stays in its slab
+    def stated(start: Array) -> Descend:
+        form = Smooth(holds_pieces=False)
         x = form.variable(len(start), problem.lower, problem.upper, start)
-        objectives = _objectives(problem, form, FleetQuantities(form, problem.system, x))
-        return _descent(form, objectives, len(start))(start, aim)
+        objectives = sum(_objectives(hour, form, at) for hour, at in problem.hourly(form, x))
+        return _descent(form, objectives, len(start))
 
-    return descend
+    if any(unit.region for unit in problem.system.fleet.units):  # each stays in its starting slab
+        return lambda start, aim: stated(start)(start, aim)
+    return stated(problem.lower)
 
 
 _FORMS = {"ac": _network, "dc": _dc, "dispatch": _fleet}
