@@ -86,7 +86,7 @@ PRINTED = {
         ("bariya2024", "full"): {"tlbo": ""},
     },
 }
-_PRINTED_SITES = {30: (4, 21), 57: (47, 48)}
+_PRINTED_SITES = {30: (4, 21), 57: (47, 48), 118: (114, 15)}
 
 
 def ranked_last(runs):
@@ -191,6 +191,18 @@ def siting():
     publish("docs/papers.md", "siting", table(header, rows))
 
 
+def fleet_day():
+    runs, rows = runs_of("day-chp96"), []
+    for scenario, own in runs.groupby("scenario", sort=False):
+        totals = own.groupby(["algorithm", "repeat"]).objective.sum().groupby("algorithm").median()
+        hours = own.groupby("hour")[["optimum", "bound"]].first()
+        figures = totals["hbo"], totals["ga"], *hours.sum(skipna=False)
+        closed = (hours.optimum - hours.bound <= 0.01).sum()
+        rows.append([scenario, *map(shown, figures), f"{closed} of {len(hours)}"])
+    header = ["scenario", "hbo, median", "ga, median", "best known", "bound", "hours proved"]
+    publish("docs/papers.md", "fleet-day", table(header, rows))
+
+
 def updates():
     algorithms = {name: {"update": ["synchronous", "sequential"]} for name in ("hbo", "hho")}
     job = {
@@ -247,6 +259,6 @@ def bias():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (papers, days, updates, bias, siting)}
+    parts = {part.__name__: part for part in (papers, days, updates, bias, siting, fleet_day)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -108,6 +108,11 @@ def print_audit(
     with located("--claim"):
         claimed = None if claim is None else parse_number(claim, None if "," in claim else ".")
     if claimed is not None:
+        if problem.is_front:
+            raise InputError(
+                f"--claim: scenario {name!r} has several objectives, and a claim is one figure; "
+                "give a job with that `objective` alone"
+            )
         require_extra(scenario)
     columns = (
         read_printed(find(table, Path(), "solutions"), problem, problem.output_names())

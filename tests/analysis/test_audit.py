@@ -191,3 +191,9 @@ def test_limits_that_pull_a_control_both_ways():
 def test_a_power_flow_that_diverges_proves_nothing():
     p = problem(case="case57", load=8)
     assert verdict(p, p.base_point, 0.005) == "undecided"
+
+
+def test_a_claim_on_a_front_is_refused():
+    write("job.toml", '[problem]\ncase = "case57"\nobjectives = ["cost", "loss"]')
+    with pytest.raises(mpiopf.InputError, match="several objectives"):
+        call("audit", "job.toml", "--claim", "41000")

@@ -15,7 +15,7 @@ from mpiopf.exact.reference import Best, ReferenceSettings, global_gap
 from mpiopf.exact.solve import solve
 from mpiopf.exact.solvers import clarabel
 from tests.exact.test_references import baseline
-from tests.support import DIAB, MATPOWER, PGLIB, SHAHEEN, plain_case, problem, study
+from tests.support import DIAB, MATPOWER, PGLIB, SHAHEEN, plain_case, problem, study, write
 
 CONE, SEMIDEFINITE = (ReferenceSettings(starts=1, bound=name) for name in ("cone", "semidefinite"))
 
@@ -192,3 +192,13 @@ def test_a_study_stores_its_bound_only_if_it_is_not_the_default():
     assert ReferenceSettings().stored() == {"starts": 3, "time_limit": 60.0}
     runs = study(DIAB, reference={"bound": "Semidefinite"}, evaluations=100).runs
     assert runs.bound[0] == pytest.approx(800.507, abs=1e-3)
+
+
+@pytest.mark.parametrize(("demand", "cost"), [(100 + 5e-7, 1000), (200 + 5e-7, 6000)])
+def test_a_fleets_demand_just_beyond_what_its_units_give(demand, cost):
+    """Within the tolerance the second unit stays off; beyond it, it would jump over its zone."""
+    write("f.csv", "kind,p_min,p_max,cp,zones\npower,0,100,10,\npower,0,100,50,0 40\n")
+    p = problem(kind="chp", case="f.csv", power_demand=demand, heat_demand=0)
+    stated = p.as_stated(np.array([100, round(demand) - 100.0]))
+    assert not stated.violations and stated.figures["objective"] == cost
+    assert solve(p, CONE).bound <= cost
