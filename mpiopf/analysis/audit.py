@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpiopf.analysis.printed import Printed, half_unit
 from mpiopf.analysis.audit_rounding import RoundingBox, Verdict, with_total
+from mpiopf.analysis.printed import Printed, half_unit
 from mpiopf.arrays import Array
 from mpiopf.exact.reference import Reference
 from mpiopf.problems.problem import Problem

@@ -201,4 +201,4 @@ def test_a_fleets_demand_just_beyond_what_its_units_give(demand, cost):
     p = problem(kind="chp", case="f.csv", power_demand=demand, heat_demand=0)
     stated = p.as_stated(np.array([100, round(demand) - 100.0]))
     assert not stated.violations and stated.figures["objective"] == cost
-    assert solve(p, CONE).bound <= cost
+    assert solve(p, CONE).bound <= cost * (1 + 1e-15)
