@@ -11,11 +11,16 @@ from mpiopf.errors import InputError
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*(?P<fraction>(?!\1)[.,]\d*)?")
+_AS_ASCII = str.maketrans("−－０１２３４５６７８９．，", "--0123456789.,")
 _ONE_FOR_ANY_DIGIT = str.maketrans("23456789", "1" * 8)
 
 
 def _bare(text: str) -> str:
-    return " ".join(text.replace("−", "-").split()).removesuffix("%").strip()
+    return (
+        " ".join((text if text.isascii() else text.translate(_AS_ASCII)).split())
+        .removesuffix("%")
+        .strip()
+    )
 
 
 def _evident_mark(text: str) -> str | None:

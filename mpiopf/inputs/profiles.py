@@ -23,7 +23,7 @@ def read_profile_table(path: Path, titles: Collection[str], sheet: str | None = 
         return len(keys.intersection(map(column_key, cells))) + 0.5 * is_timed + 0.1 * (not keys)
 
     wanted = f"the column {next(iter(titles))!r}" if titles else "the names of the columns"
-    return read_table(path, fit, wanted, sheet)
+    return read_table(path, fit, wanted, sheet, whole=True)
 
 
 class History(NamedTuple):
@@ -44,13 +44,3 @@ def read_history(path: Path, titles: list[str]) -> History:
     values = {t: hourly_values(series, Quantity(c, "plant"), hours) for t, c in columns.items()}
     of_day = series.hour_of_day()[hours].tolist() if line.columns.used else None
     return History(values, of_day, series.warnings(hours))
-
-
-def per_unit_column(table: Table, name: str, role: str) -> Array:
-    return read_history(table.path, [name]).columns[name]
-
-
-def hours_of_day(table: Table) -> list[int] | None:
-    values = [len(table.header) - 1]
-    line = read_timeline(table, values, Reading(), are_samples=True)
-    return Series(table, line).hour_of_day().tolist() if line.columns.used else None

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
@@ -22,6 +23,12 @@ from mpiopf.inputs.numbers import decimal_marks, parse_number, stray_separators
 from mpiopf.inputs.workbooks import SUFFIXES, cell_text, read_sheets
 
 _HEADER_SEARCH_ROWS = 100
+_EVIDENT = re.compile(r"-?(\d{1,30}([.,](\d\d?|\d{4,}))?|0[.,]\d+)(e0)?", re.ASCII)
+_UNIT = re.compile(
+    r"[-–—]|[(\[].*[)\]]|[%°$€£].*|(1|\D.*)/\D.*|[kmg]?(wh?|var?|v)(th|el?)?"
+    r"|p\.?u\.?|h|min|deg|rad|t|kg|lb",
+    re.IGNORECASE,
+)
 _HEAD_CHARACTERS = 1_000_000
 _DELIMITERS = ";\t,|"
 
@@ -37,6 +44,7 @@ HeaderTest = Callable[[list[str], list[str]], float]
 
 def column_key(name: str) -> str:
     """A column's name without letter case, spacing or a unit in brackets."""
+    name = unicodedata.normalize("NFC", name)
     return re.sub(r"[\s_-]+", "_", re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", name).strip().lower())
 
 
@@ -90,6 +98,12 @@ class Table:
     def title(self, column: int) -> str:
         return repr(self.header[column]) if self.header[column] else str(column + 1)
 
+    def with_decimal_mark(self, mark: str) -> "Table":
+        """As the user states it, so that no cell is in doubt."""
+        table = replace(self, decimal_mark=mark)
+        table._marks.update(dict.fromkeys(range(len(self.header)), (mark, set())))
+        return table
+
     def _mark(self, text: str, column: int) -> str | None:
         """The decimal mark for a cell: the table's, or else its column's, unless it is a stray."""
         if column not in self._marks:
@@ -112,6 +126,9 @@ class Table:
         texts = [row.cells[column] for row in rows]
         values = dict.fromkeys(texts, np.nan)
         for text in values:
+            if _EVIDENT.fullmatch(text):  # as parse_number reads it, and ten times as fast
+                values[text] = float(text.replace(",", "."))
+                continue
             with suppress(InputError):
                 values[text] = float(parse_number(text, self._mark(text, column)))
         return floats([values[text] for text in texts])
@@ -120,7 +137,7 @@ class Table:
 def _content(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Row]:
     """Trimmed rows, less the empty ones and comments."""
     trimmed = (Row(number, [" ".join(cell.split()) for cell in cells]) for number, cells in rows)
-    return (row for row in trimmed if any(row.cells) and not row.cells[0].startswith("# "))
+    return (row for row in trimmed if any(row.cells) and not row.cells[0].startswith(("# ", "```")))
 
 
 def _split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
@@ -151,11 +168,27 @@ def _has_words(row: Row) -> bool:
     return any(re.search(r"[^\W\deE]", cell) for cell in row.cells)
 
 
+def _holds_units(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    return len(cells) > 1 and all(map(_UNIT.fullmatch, cells))
+
+
+def _ends_with_total(table: Table) -> bool:
+    """The last row must be labelled so, and hold the sum of a column."""
+    if len(table.rows) < 3 or table.rows[-1].cells[0].lower().rstrip(":") not in ("total", "sum"):
+        return False
+    columns = (np.nan_to_num(table.numbers(table.rows, c)) for c in range(1, len(table.header)))
+    return any(
+        x[-1] and np.count_nonzero(x) > 2 and np.isclose(x[:-1].sum(), x[-1]) for x in columns
+    )
+
+
 def _find_header(head: list[Row], is_header: HeaderTest) -> _Header | None:
     """A title can name a column too, but it is narrower; so can a number, but below the header."""
     found = []
     for i, row in enumerate(head[:_HEADER_SEARCH_ROWS]):
-        fit = is_header(row.cells, head[i + 1].cells if i + 1 < len(head) else [])
+        following = (other.cells for other in head[i + 1 : i + 3] if not _holds_units(other))
+        fit = is_header(row.cells, next(following, []))
         if fit and (not i or _has_words(row) or _has_words(head[i - 1])):
             width = sum(map(bool, row.cells)) + (not row.cells[0])  # an index has no name
             found.append(_Header(fit, width, i))
@@ -238,18 +271,28 @@ def _make_rectangular(path: Path, rows: list[Row]) -> None:
             cells[:] = (cells + [""] * width)[:width]
 
 
-def read_table(path: Path, is_header: HeaderTest, wanted: str, sheet: str | None = None) -> Table:
-    """Read the table under the row that best passes `is_header`, which `wanted` describes."""
+def read_table(
+    path: Path, is_header: HeaderTest, wanted: str, sheet: str | None = None, *, whole: bool = False
+) -> Table:
+    """Read the table under the row that best passes `is_header`, which `wanted` describes.
+
+    Unless it is wanted `whole`, a first row of units and a last row of totals are left out.
+    """
     if path.suffix.lower() in SUFFIXES:
         rows, delimiter, code_page = _from_workbook(path, is_header, wanted, sheet), "", None
     else:
         rows, delimiter, code_page = _from_text(path, is_header, wanted)
     _make_rectangular(path, rows)
     header, *rows = rows
+    if rows and not whole and _holds_units(rows[0]):
+        del rows[0]
     if not rows:
         raise InputError(f"{path}: there is nothing under the header; add the rows")
     cells = [cell for row in rows for cell in row.cells]
     marks = decimal_marks(cells)
     if not marks and not any("," in cell for cell in cells):
         marks = set() if delimiter == ";" and sum(map(bool, header.cells)) > 1 else {"."}
-    return Table(path, header.cells, rows, marks.pop() if len(marks) == 1 else None, code_page)
+    table = Table(path, header.cells, rows, marks.pop() if len(marks) == 1 else None, code_page)
+    if not whole and _ends_with_total(table):
+        rows.pop()
+    return table

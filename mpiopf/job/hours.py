@@ -97,7 +97,9 @@ class _Reader:
     def _table(self, source: _Source) -> Table:
         if source not in self.tables:
             titles = [w.column.name for w in self.wanted.values() if w.source == source]
-            self.tables[source] = read_profile_table(source.path, titles, source.reading.sheet)
+            table = read_profile_table(source.path, titles, source.reading.sheet)
+            mark = source.reading.decimal
+            self.tables[source] = table.with_decimal_mark(mark) if mark else table
         return self.tables[source]
 
     def _settle_demand(self) -> None:

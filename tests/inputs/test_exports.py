@@ -1,5 +1,7 @@
 """Tables in the likeness of what operators and weather services publish. The values are made up."""
 
+import random
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -116,6 +118,9 @@ def test_what_a_table_leaves_open_is_said_and_has_a_key():
     assert "stamps" in read(table).warnings[0] and len(loads(table, day=1)) == 24
     assert loads(table, day=1, stamps="start") == [0.75] * 23
     assert loads("load\n1\n0\n1\n1", minutes=30) == [0.5, 1]
+    assert loads('hour,x\n1,"1,200"', columns={"load": mw("x", 1000)}, decimal=".") == [1.2]
+    periods = ["period,load", *(f"{n + 1},1" for n in range(48))]
+    assert "`minutes`" in read(periods).warnings[0] and len(loads(periods, minutes=30)) == 24
     assert "no column gives the time" in read("load\n1").warnings[0]
     either = "time,load\n01/02/2024 00:00,1"
     assert "day first" in read(either).warnings[0] and loads(either, day=date(2024, 1, 2)) == [1]
@@ -291,3 +296,22 @@ def test_a_history_may_have_gaps_and_short_steps():
     Path("t.csv").write_text("\n".join(["time,pv", *rows]))
     history = read_history(Path("t.csv"), ["pv"])
     assert history.columns["pv"].tolist() == [0.15] * 4 and history.hours_of_day == [13, 14] * 2
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(400), pytest.param(range(400, 8000), marks=pytest.mark.slow)]
+)
+def test_a_damaged_export_gives_our_own_error(seeds):
+    pieces = [*"0129,;:-/.T+ \n", "", "", "99999999999999", "1e99", "Total", "0000", "é", "\n\n"]
+    keys = [{}, {"day": 1}, {"day": date(2024, 1, 15)}, {"timezone": "Europe/Berlin"}]
+    keys += [{"minutes": 15}, {"stamps": "end"}, {"time": "date"}, {"buses": "t.csv"}]
+    keys += [{"columns": {"heat": mw("load", "peak", timezone="UTC", year=2024)}}]
+    for rng in map(random.Random, seeds):
+        text = rng.choice(list(THREE_HOURS.values()))
+        for _ in range(rng.randint(0, 3)):
+            at = rng.randrange(len(text))
+            text = text[:at] + rng.choice(pieces) + text[at + rng.choice([0, 1, 1, 2, 30]) :] + "\n"
+        with suppress(InputError):
+            assert all(
+                0 <= load <= 2 for load in loads(text, **rng.choice(keys) | rng.choice(keys))
+            )

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from mpiopf import InputError
 from mpiopf.inputs.numbers import parse_number
 from mpiopf.inputs.schema import validate
+from mpiopf.inputs.table import names_any, read_table
 from mpiopf.job.hours import read_hours
 from mpiopf.job.hours_schema import Hours
 
@@ -144,6 +145,7 @@ def test_bad_tables_name_the_row(text, message):
         ("1 234,5", None, 1234.5),
         ("1,234", ".", 1234),
         ("1,234", ",", 1.234),
+        ("１２．５", None, 12.5),
         ("0,125", None, 0.125),
         ("−2,5 %", None, -0.025),
         ("1.234.567", None, 1234567),
@@ -151,3 +153,10 @@ def test_bad_tables_name_the_row(text, message):
 )
 def test_numbers(text, mark, value):
     assert float(parse_number(text, mark)) == value
+
+
+@pytest.mark.parametrize(("last", "kept"), [("Total,5,", 2), ("Total,4,1", 3)])
+def test_units_and_a_true_total_are_no_rows(last, kept):
+    Path("t.csv").write_text(f"name,p_max,cp\n-,MW,$/MWh\nA,2,7\nB,3,8\n{last}")
+    rows = read_table(Path("t.csv"), names_any(["name"]), "name").rows
+    assert [row.cells[0] for row in rows] == ["A", "B", "Total"][:kept]

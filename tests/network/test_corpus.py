@@ -15,7 +15,7 @@ QUICK = {
         for p in case_files()
     ],
 )
-def test_the_power_flow_is_pypowers_or_the_case_is_refused_with_its_cause(path):
+def test_the_power_flow_is_pypowers(path):
     outcome = compare(path)
     assert outcome == "equal" if path.stem in QUICK else "DIFFERENT" not in outcome
-    assert "refused" not in outcome or "reference bus has no generator" in outcome
+    assert "refused" not in outcome

@@ -12,7 +12,7 @@ from mpiopf.network import tables as t
 from mpiopf.network.load import load_case
 from mpiopf.network.m_writer import matpower_text
 from mpiopf.network.validate import build_case
-from tests.support import write
+from tests.support import phasors, problem, pypower, write
 
 
 def with_loads(*rows):
@@ -40,6 +40,15 @@ def test_the_first_pv_bus_stands_in_for_a_reference_without_a_generator():
     assert case.buses.number[case.buses.is_reference].tolist() == [2]
     assert case.generators.is_slack.tolist() == [False, True, False, False]
     assert not case.buses.is_regulated[0] and "bus 2 takes its place" in case.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore::mpiopf.InputWarning")
+def test_pypower_chooses_the_same_reference():
+    source = case9()
+    source["gen"][0, t.GEN_STATUS] = 0
+    arrays = problem(case=source, controls=[], objective="loss").solution(np.zeros(0)).arrays
+    expected = phasors(*pypower(source)["bus"][:, [t.VM, t.VA]].T)
+    assert phasors(arrays["vm_pu"], arrays["va_deg"]) == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.fixture(scope="module")

@@ -214,6 +214,11 @@ class _Reader:
         starts_anew = np.any(steps > 40) and np.any(np.diff(count) < 0)
         if not step and (day is not None or starts_anew):
             step = self.period(count, columns.clock, day is not None)
+        is_period = "period" in words(self.table.header[columns.clock])
+        if not step and is_period and len(count) in (48, 96, 288):
+            self.remarks.append(
+                "its periods are taken as hours; if they are shorter, give `minutes`"
+            )
         step = step or 60
         side = None if step == 60 else "end" if count.min() else "start"
         return Labels(count * step, day, are_counted=True, side=side, step=step)

@@ -35,6 +35,7 @@ _STAMPS = [
         r"(?P<date>\S*\d[-./]\S+?)(?:[ t_]| he? ?)(?P<hour>\d\d?)(?:\.?(?P<minute>[0-5]\d))?",
     )
 ]
+_USUAL = re.compile(r"([\d./-]{8,10})[ t]([012]?\d:\d\d[^ ]*(?: [ap]m)?)( - [\d./-]{8,10} .*)?")
 _HOUR_RANGE = re.compile(r"(\d\d?) ?h? ?[-–] ?(\d\d?) ?h?")
 _EXCEL_DAY = re.compile(r"1900-01-(\d\d) ?|1899-12-3\d ?|(\d+) days?,? ")  # a clock past 24:00
 
@@ -123,11 +124,8 @@ def _stamp(found: dict[str, str | None]) -> Stamp | None:
     return Stamp(date, minute, found["zone"] or "", bool(found["end"]))
 
 
-def read_stamp(text: str) -> Stamp | None:
-    """A date, a time of day, both, or an interval of them; None for anything else."""
-    if len(text) > 100:
-        return None
-    text = text.lower()
+@lru_cache(maxsize=4096)
+def _read(text: str) -> Stamp | None:
     for form in _STAMPS:
         if (match := form.fullmatch(text)) and (stamp := _stamp(match.groupdict())):
             return stamp
@@ -136,3 +134,16 @@ def read_stamp(text: str) -> Stamp | None:
     if days := _EXCEL_DAY.fullmatch(text):
         return Stamp("", DAY * int(days[1] or days[2] or 0))
     return Stamp(text, None) if date_readings(text) else None
+
+
+def read_stamp(text: str) -> Stamp | None:
+    """A date, a time of day, both, or an interval of them; None for anything else."""
+    if len(text) > 100:
+        return None
+    text = text.lower()
+    # Years of rows have few dates and fewer times of day, so these are read apart, and cached.
+    if (parts := _USUAL.fullmatch(text)) and not _EXCEL_DAY.match(text):
+        clock = _read(parts[2])
+        if clock and not clock.date and date_readings(parts[1]):
+            return Stamp(parts[1], clock.minute, clock.zone, clock.is_interval or bool(parts[3]))
+    return _read(text)

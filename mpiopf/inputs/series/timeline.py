@@ -47,6 +47,7 @@ class Reading(Settings):
     time: str | None = None
     timezone: str | None = None
     stamps: Annotated[Literal["start", "end"], AnyCase] | None = None
+    decimal: Literal[".", ","] | None = None
     minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] | None = None
 
 

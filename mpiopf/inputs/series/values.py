@@ -7,7 +7,9 @@ import numpy as np
 
 from mpiopf.arrays import Array
 from mpiopf.errors import InputError
+from mpiopf.inputs.numbers import reads_either_way
 from mpiopf.inputs.series.hourly import Series
+from mpiopf.inputs.table import Row, Table
 
 _LARGEST = {"demand": 2.0, "plant": 1.2}  # per unit; more suggests MW or per cent
 _OWN_USE = 0.05  # per unit: what an idle plant may draw
@@ -19,6 +21,14 @@ class Quantity(NamedTuple):
     role: Literal["demand", "plant"]
     base: float | Literal["peak", "mw"] = 1.0
     key: str | None = None  # where a job can give its base
+
+
+def _refuse_cell(table: Table, row: Row, quantity: Quantity) -> None:
+    try:
+        table.number(row, quantity.column)
+    except InputError as error:
+        has_key = quantity.key and reads_either_way(row.cells[quantity.column])
+        raise InputError(f"{error}{', or give the mark as `decimal`' if has_key else ''}") from None
 
 
 def _refuse_implausible(series: Series, quantity: Quantity, row: int, value: float) -> None:
@@ -42,7 +52,7 @@ def hourly_values(series: Series, quantity: Quantity, hours: Array) -> Array:
     needed = np.isin(read, wanted)
     for i in np.flatnonzero(np.isnan(raw[read])).tolist():
         if needed[i] or re.search(r"\d", rows[read[i]].cells[column]):
-            table.number(rows[read[i]], column)  # raises the error
+            _refuse_cell(table, rows[read[i]], quantity)
     if base == 1.0 and "%" in table.header[column]:
         raw /= [1 if row.cells[column].endswith("%") else 100 for row in rows]
     means = series.means(raw)
