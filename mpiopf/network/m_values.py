@@ -55,6 +55,14 @@ def _by_column(reduce: Callable[..., Array]) -> Callable[[Array], Array]:
     return lambda x: reduce(x, axis=1 if len(x) == 1 else 0, keepdims=True)
 
 
+def _magnitude(x: Array) -> Array:
+    return np.abs(x)  # a second argument of np.abs would be written to
+
+
+def _size(x: Array, axis: Array | None = None) -> Any:
+    return x.shape if axis is None else x.shape[{1: 0, 2: 1}[axis.item()]]
+
+
 def _find(x: Array) -> Array:
     return (np.flatnonzero(x.T) + 1.0).reshape((1, -1) if len(x) == 1 else (-1, 1))
 
@@ -63,14 +71,14 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: np.vectorize(getattr(math, name), otypes=[float])  # NumPy's vary with the processor
     for name in ("sqrt", "sin", "cos", "tan", "acos", "asin", "atan", "exp")
 } | {
-    "abs": lambda x: np.abs(x),
+    "abs": _magnitude,
     "sum": _by_column(np.sum),
     "max": _by_column(np.nanmax),
     "min": _by_column(np.nanmin),
     "find": _find,
     "ones": lambda *sizes: _filled(1.0, *sizes),
     "zeros": lambda *sizes: _filled(0.0, *sizes),
-    "size": lambda x, axis=None: x.shape if axis is None else x.shape[{1: 0, 2: 1}[axis.item()]],
+    "size": _size,
     "length": lambda x: max(x.shape) if x.size else 0,
     "numel": lambda x: x.size,
 }
@@ -277,7 +285,7 @@ def _chosen(index: Array | None, size: int, growth: int = 0) -> Array:
 def _tokens(text: str) -> list[str]:
     """With a comma wherever a space parts a matrix's elements: in `[1 -2]`, but not `[1 - 2]`."""
     tokens: list[str] = []
-    brackets = []
+    brackets: list[str] = []
     for match in _TOKEN.finditer(text):
         token, is_spaced = match[1], match.start(1) > match.start()
         if brackets[-1:] == ["["] and is_spaced and re.search(r"[\w)\]']$|\d\.$", tokens[-1]):

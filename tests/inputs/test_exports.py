@@ -296,6 +296,8 @@ def test_a_history_may_have_gaps_and_short_steps():
     Path("t.csv").write_text("\n".join(["time,pv", *rows]))
     history = read_history(Path("t.csv"), ["pv"])
     assert history.columns["pv"].tolist() == [0.15] * 4 and history.hours_of_day == [13, 14] * 2
+    Path("t.csv").write_text("date,pv\n2024-01-15,0.1\n2024-01-16,0.2")
+    assert read_history(Path("t.csv"), ["pv"])[1:] == (None, [])
 
 
 @pytest.mark.parametrize(

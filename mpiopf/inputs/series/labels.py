@@ -285,7 +285,6 @@ def read_labels(
     reader = _Reader(table, rows, wanted_day, month_first)
     day = reader.date_columns(columns.date) if columns.date else None
     if columns.clock is None and day is None:
-        reader.remarks.append("no column gives the time; the rows are taken to follow one another")
         minute = np.arange(len(rows)) * (step or 60)
         labels = Labels(minute, are_counted=True, side="start", step=step or 60)
     elif columns.clock is None and day is not None:

@@ -280,6 +280,8 @@ def read_timeline(
         stated = zones.find_zone(reading.timezone) if reading.timezone else None
     filled = [row for row in table.rows if any(row.cells[c][-1:].isdigit() for c in values)]
     columns = find_time_columns(table, filled or table.rows, values, reading.time, prefer_local)
+    if are_samples and columns.clock is None:
+        columns.date = []  # every row is a sample for every hour
     rows, left_out = _body(table, columns, values)
     title, titled = "", None
     if columns.clock is not None:
@@ -310,5 +312,7 @@ def read_timeline(
                 f"its dates are read with the {'month' if month_first else 'day'} first; write "
                 "them as 2024-01-29 if that is wrong"
             )
+    if not (columns.used or are_samples):
+        line.remarks.append("no column gives the time; the rows are taken to follow one another")
     line.remarks += left_out
     return line
