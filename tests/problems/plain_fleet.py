@@ -68,7 +68,7 @@ class _Unit:
 class PlainFleet:
     def __init__(self, units, losses=None, power=0.0, heat=0.0):
         self.units, self.power, self.heat = [_Unit(row) for row in _rows(units)], power, heat
-        self.losses = {row.pop("unit"): row for row in _rows(losses)} if losses else {}
+        self.losses = {row.pop("unit").lower(): row for row in _rows(losses)} if losses else {}
 
     @classmethod
     def bundled(cls, name):

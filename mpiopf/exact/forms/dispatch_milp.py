@@ -30,7 +30,9 @@ from mpiopf.selection.scores import FEASIBLE
 _STATED = (FleetCost, Fuels, Emission, Region, Zones, Ramp, Balance)
 _SIZES = 2e4, 2e6  # an hour's objective is scaled into this range, for HiGHS's absolute tolerances
 _GAP = 1e-3  # per hour, on that scale
-_SLACK = 100 * FEASIBLE  # MW. What is infeasible with this added to its limits is so for us too
+# MW that a bound's program adds to the balances and ramps, so that it holds for all that counts as
+# feasible: a point that lies within a zone or outside a region is as far from one that does not.
+_SLACK = 2 * FEASIBLE
 
 
 def _curves(unit: Unit, weights: dict[type, float]) -> list[Curve]:
@@ -117,7 +119,7 @@ class _Hour:
         system, at = self.system, FleetQuantities(NUMBERS, self.system, controls)
         surplus = Balance(system).value(NUMBERS, at)[0] - system.power_demand
         # Only where the losses may be, or were, taken too high or too low do their chords matter.
-        cut_power = system.fleet.losses.vary and (self._loss_shift > 0 or surplus > FEASIBLE)
+        cut_power = system.fleet.losses.vary and (self._loss_shift > 0 or surplus > 2 * _SLACK)
         changed = [p.refine(at.p[i], at.h[i], cut_power) for p in self.pools for i in p.members]
         return self.add_loss_point(controls) or any(changed)
 
@@ -143,12 +145,13 @@ class Relaxation:
             for unit in systems[0].fleet.units
         )
         self._scale = float(np.clip(size, *_SIZES) / size) if size else 1.0
-        self.gap = _GAP / self._scale
         scaled = {kind: weight * self._scale for kind, weight in weights.items()}
         self._hours = [_Hour(system, scaled) for system in systems]
         merits = [merit_order(system, problem.weights) for system in systems]
         for hour, merit in zip(self._hours, merits, strict=True):
             hour.add_loss_point(merit.controls)
+        steepest = max(sum(map(abs, merit.prices.values())) for merit in merits)
+        self.gap = max(_GAP / self._scale, 4 * _SLACK * steepest)
         self._prices = [  # of each store's MWh
             self._scale * float(np.mean([merit.prices[store.carrier] for merit in merits]))
             for store in systems[0].stores.values()
@@ -237,11 +240,8 @@ class Relaxation:
         """
         span = span or range(len(self._hours))
         held = [] if around is None else [at for _, at in self._problem.hourly(NUMBERS, around)]
-        for slack in (0.0, _SLACK):
-            program, stated = self._state(span, held, slack)
-            status, x, bound = solve_mixed_integer(program, seconds, gap * self._scale)
-            if status != "infeasible" or held:
-                break
+        program, stated = self._state(span, held, 0.0 if held else _SLACK)
+        status, x, bound = solve_mixed_integer(program, seconds, gap * self._scale)
         if x is not None:
             x = np.hstack(
                 [self._hours[k].controls(own, x) for k, own in zip(span, stated, strict=True)]

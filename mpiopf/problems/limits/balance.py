@@ -24,6 +24,10 @@ class Balance(Limit):
     def __init__(self, system: FleetSystem) -> None:
         super().__init__(system)
         self.lower = self.upper = np.array([system.power_demand, system.heat_demand])
+        if not (system.fleet.heat_units or system.heat_demand):  # IPOPT would count 0 = 0
+            self.lower, self.upper = np.array(
+                [[system.power_demand, end] for end in (-np.inf, np.inf)]
+            )
 
     def table(self) -> BalanceTable:
         return BalanceTable()
