@@ -127,7 +127,7 @@ def _named_rows(table: Table, column: int, names: _Names) -> tuple[dict[str, Row
     return rows, [row.cells[column] or f"row {row.number}" for row in skipped]
 
 
-def _rounding(values: list[Decimal], problem: Problem) -> Array:
+def rounding_of(values: list[Decimal], problem: Problem) -> Array:
     """Papers drop trailing zeros: a value on a bound is exact, and none coarser than its kind."""
     x, own = floats([*map(float, values)]), floats([*map(half_unit, values)])
     own[(x == problem.lower) | (x == problem.upper)] = 0
@@ -182,7 +182,7 @@ def read_printed(path: Path, problem: Problem, outputs: list[str]) -> list[Print
             Printed(
                 table.header[column],
                 floats([*map(float, values.values())]),
-                _rounding([*values.values()], problem),
+                rounding_of([*values.values()], problem),
                 claims,
                 tuple(skipped),
             )

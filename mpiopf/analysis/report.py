@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from mpiopf.analysis import tables
+from mpiopf.analysis import day, tables
 from mpiopf.analysis.comparison import Comparison, siting_tables, statistics_table
-from mpiopf.analysis.figures import fronts, methods, solutions, study, style
+from mpiopf.analysis.figures import fronts, methods, schedule, solutions, study, style
 from mpiopf.analysis.fronts import (
     FrontComparison,
     compromise_table,
@@ -41,7 +41,7 @@ def drawings(c: Comparison, verdict: Verdict) -> dict[str, Iterator[style.Drawin
         "statistics": methods.critical_difference(verdict),
         "solutions": chain(
             study.hourly(c),
-            study.dispatch(c),
+            schedule.dispatch(c),
             solutions.best_state(c),
             solutions.ties(c),
             solutions.samples(c),
@@ -59,7 +59,13 @@ def _tables(c: Comparison, verdict: Verdict) -> dict[str, list[Table]]:
         "siting": siting_tables(c),
         "methods": [results],
         "statistics": [verdict.test_table(), verdict.rank_table()],
-        "solutions": [totals, tables.controls_table(c), references],
+        "solutions": [
+            totals,
+            day.coupling_table(c),
+            day.ramps_table(c),
+            tables.controls_table(c),
+            references,
+        ],
         "provenance": [tables.provenance_table(c)],
     }
     return {name: [table for table in listed if table.rows] for name, listed in sections.items()}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mpiopf.analysis.day import day_elements
 from mpiopf.analysis.fronts import FrontComparison, reference_table
 from mpiopf.analysis.solution import network_of, read_solution
 from mpiopf.arrays import Array
@@ -78,6 +79,8 @@ class Results:
         )
         if quantity == "x":
             return described["controls"]
+        if day := described.get("day"):
+            return day_elements(day, quantity, described["plants"], len(network["kinds"]))
         if quantity.startswith("plant_"):
             return described["plants"]
         if quantity == "tie_mw":

@@ -80,6 +80,12 @@ def read_solution(stored: Stored, run: int) -> dict[str, Any]:
         name: arrays[name][:length].tolist() if length else []
         for name, length in details["lengths"].items()
     }
+    if day := scenario.get("day"):  # its arrays have the hours end to end
+        for name in (name for name in details["lengths"] if not name.startswith("hourly_")):
+            solution[name] = [
+                hour.tolist() for hour in np.split(np.array(solution[name]), len(day["hours"]))
+            ]
+        solution |= {"hours": day["hours"], "storage": [store["name"] for store in day["stores"]]}
     objectives = dict(scenario.get("objectives", ()))
     solution |= front_entries(objectives, arrays.get("front"), arrays.get("front_x"))
     network = network_of(stored, solution["scenario"])

@@ -4,7 +4,7 @@ import math
 
 import jinja2
 
-from mpiopf.analysis import remarks
+from mpiopf.analysis import day, remarks
 from mpiopf.analysis.comparison import siting_tables
 from mpiopf.analysis.finding import finding, scenario_table
 from mpiopf.analysis.fronts import FrontComparison, comparison_of
@@ -30,6 +30,8 @@ class Summary:
         self.verdict = FrontVerdict(c) if isinstance(c, FrontComparison) else Verdict(c)
         axes = zip(stored.grid.shape, ("scenario", "hour", "method", "repeat"), strict=True)
         grid = " × ".join(counted(*axis) for axis in axes)
+        if span := next(iter(self.study["scenarios"].values())).get("day"):
+            grid = grid.replace("1 hour", counted(len(span["hours"]), "coupled hour"))
         self.size = f"{counted(len(stored.runs['run']), 'run')}: {grid}"
         self.scenarios = scenario_table(c)
         self.findings = finding(c, self.scenarios) + [
@@ -37,8 +39,10 @@ class Summary:
             for table in siting_tables(c)
             if table.rows[0][2] < math.inf
         ]
+        self.findings += day.coupling_finding(c)
         self.headline, self.answer = self.verdict.answer()
         self.remarks = remarks.what_is_missing(stored) + remarks.what_went_wrong(stored)
+        self.remarks += day.day_remarks(c)
 
     def html(self) -> str:
         return template("notebook.html.j2").render(

@@ -82,7 +82,7 @@ def controls_table(c: Comparison) -> Table:
         if (run := c.best_run(s, c.peak)) is not None:
             best = read_solution(c.stored, run)
             values = best["controls"]
-            if len(best["h_mwth"]):  # the dispatch says more than the candidate that encodes it
+            if best["h_mwth"] and "hours" not in best:  # version 0.1 stored undecoded controls
                 values = {
                     f"{q}{i}": v
                     for q, key in (("P", "p_mw"), ("H", "h_mwth"))

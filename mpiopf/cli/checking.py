@@ -64,7 +64,7 @@ def _check_job(source: str) -> None:
 
     job = load_job(source)
     print(
-        f"{job.name}: {len(job.scenarios)} scenario(s), {len(job.hours)} hour(s), "
+        f"{job.name}: {len(job.scenarios)} scenario(s), {len(job.profile.hours)} hour(s), "
         f"{len(job.labels)} algorithm(s), {job.file.repeats} repeat(s)"
     )
     print("\n".join(job.profile.summary) or "Without [hours], the load is the case's own.")

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from mpiopf.analysis.day import schedule_text
 from mpiopf.analysis.solution import front_text, network_of, read_solution, without_nan
 from mpiopf.analysis.text import Table, shown
 from mpiopf.errors import InputError
@@ -20,6 +21,7 @@ _FIGURES = (
     "objective", "feasible", "violation", "optimum", "bound", "gap_percent", "evaluations", "cost",
     "loss_mw", "branch_loss_mw", "deviation_pu", "emission", "lindex", "sample_std", "fresh_mean",
     "fresh_std", "fresh_violation_share", "hypervolume", "hypervolume_percent", "igd_plus",
+    "loss_mwh",
 )  # fmt: skip
 
 
@@ -47,21 +49,7 @@ def _print_columns(columns: Mapping[str, Iterable[Any]]) -> None:
         print("\n" + Table("", "", "", dict.fromkeys(filled, 7), rows).plain())
 
 
-def _print_solution(solution: dict[str, Any], network: dict[str, Any]) -> None:
-    labels = ", ".join(
-        f"{key} {solution[key]}" for key in ("scenario", "hour", "algorithm", "repeat")
-    )
-    print(f"Run {solution['run']}: {labels}")
-    if solution["status"] == "failed":
-        print(f"It failed:\n{solution['error']}")
-        return
-    for name in _FIGURES:
-        if not math.isnan(solution.get(name, math.nan)):
-            print(f"  {name:<22}{shown(solution[name], 10)}")
-    if solution.get("front"):
-        print(front_text(solution), "All else here is of its best compromise.")
-    if not solution["feasible"]:
-        print("It found no feasible point; this is the least infeasible one.")
+def _print_hour(solution: dict[str, Any], network: dict[str, Any]) -> None:
     buses = solution.get("generator_bus", []) if solution["p_mw"] else []
     names = solution.get("bus_names", {})
     units = network.get("tables", {}).get("generator_names") or range(1, len(solution["p_mw"]) + 1)
@@ -89,6 +77,27 @@ def _print_solution(solution: dict[str, Any], network: dict[str, Any]) -> None:
         n: v for n, v in solution["controls"].items() if not network or n.startswith(("T", "Qc"))
     }
     _print_columns({"control": others, "value": others.values()})
+
+
+def _print_solution(solution: dict[str, Any], network: dict[str, Any]) -> None:
+    labels = ", ".join(
+        f"{key} {solution[key]}" for key in ("scenario", "hour", "algorithm", "repeat")
+    )
+    print(f"Run {solution['run']}: {labels}")
+    if solution["status"] == "failed":
+        print(f"It failed:\n{solution['error']}")
+        return
+    for name in _FIGURES:
+        if not math.isnan(solution.get(name, math.nan)):
+            print(f"  {name:<22}{shown(solution[name], 10)}")
+    if solution.get("front"):
+        print(front_text(solution), "All else here is of its best compromise.")
+    if not solution["feasible"]:
+        print("It found no feasible point; this is the least infeasible one.")
+    if "hours" in solution:
+        print(schedule_text(solution))
+    else:
+        _print_hour(solution, network)
     print("\nLimits exceeded:" if solution["violations"] else "\nNo limit is exceeded.")
     for violation in solution["violations"]:
         print(f"  {violation_line(violation)}")

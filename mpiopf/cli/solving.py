@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mpiopf.analysis.audit import Finding, audit, judge
 from mpiopf.analysis.comparison import percent_of
-from mpiopf.analysis.printed import read_printed
+from mpiopf.analysis.day_printed import read_solutions
 from mpiopf.analysis.solution import front_entries, front_text, without_nan
 from mpiopf.analysis.text import Table, shown
 from mpiopf.cli.showing import violation_line
@@ -114,11 +114,7 @@ def print_audit(
                 "give a job with that `objective` alone"
             )
         require_extra(scenario)
-    columns = (
-        read_printed(find(table, Path(), "solutions"), problem, problem.output_names())
-        if table
-        else []
-    )
+    columns = read_solutions(find(table, Path(), "solutions"), problem) if table else []
     with announcing_compiles(say):
         reference = Reference("unknown", note=f"for the gap, {INSTALL}")
         if is_installed() or not needs_extra(scenario):

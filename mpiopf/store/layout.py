@@ -37,6 +37,7 @@ REQUIRED = {
 }
 _UNITS_BY_ENDING = {
     "_mw": "MW", "_mwth": "MWth", "_mvar": "MVAr", "_mva": "MVA", "_pu": "p.u.", "_deg": "degree",
+    "_mwh": "MWh",
     "cost": "$/h", "seconds": "s", "_percent": "%", "violation": "p.u. (OPF); MW and MWth (CHP)",
 }  # fmt: skip
 _IN_OBJECTIVE_UNITS = ("objective", "optimum", "bound", "gap", "_mean", "_std", "_quantiles")

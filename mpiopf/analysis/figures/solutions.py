@@ -65,8 +65,8 @@ def _regions(best: Solution, network: dict[str, Any]) -> Drawing:
     for panel, (region, members) in zip(axes, shown, strict=True):
         panel.fill(*zip(*region, strict=True), facecolor="#E4EBF3", edgecolor="#777777")
         panel.plot(
-            floats(best["p_mw"])[members],
-            floats(best["h_mwth"])[members],
+            floats(best["p_mw"])[..., members].ravel(),
+            floats(best["h_mwth"])[..., members].ravel(),
             "o",
             color=style.INK,
             markersize=5,
@@ -89,7 +89,8 @@ def best_state(c: Comparison) -> Iterator[Drawing]:
     drawings += [_voltages(c, best, network)] if "vm_pu" in best else []
     drawings += [_loading(best, network)] if "branch_mw" in best else []
     drawings += [_regions(best, network)] if any(network.get("regions", ())) else []
-    source = f"Run {run}: {best['algorithm']} on {best['scenario']}, hour {best['hour']}."
+    when = "all hours" if "hours" in best else f"hour {best['hour']}"
+    source = f"Run {run}: {best['algorithm']} on {best['scenario']}, {when}."
     source += " Its best compromise." * bool(c.stored.fronts)
     for drawing in drawings:
         yield drawing._replace(caption=drawing.caption + source)

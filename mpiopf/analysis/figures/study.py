@@ -8,11 +8,7 @@ from matplotlib import ticker
 from mpiopf.analysis.comparison import Comparison
 from mpiopf.analysis.figures import style
 from mpiopf.analysis.figures.style import Drawing
-from mpiopf.analysis.solution import network_of
-from mpiopf.analysis.text import counted
 from mpiopf.job.siting import rank_sites
-
-_NAMED_UNITS = 5
 
 
 def hourly(c: Comparison) -> Iterator[Drawing]:
@@ -36,59 +32,6 @@ def hourly(c: Comparison) -> Iterator[Drawing]:
     yield Drawing(
         "hourly", "Hourly objective by scenario", "The best feasible run of each hour.", figure
     )
-
-
-def dispatch(c: Comparison) -> Iterator[Drawing]:
-    if not c.featured or "solutions/p_mw" not in c.stored.shapes("runs"):
-        return
-    s = max(c.featured, key=lambda s: len(c.study["scenarios"][c.scenarios[s]]["plants"]))
-    network, plants = (
-        network_of(c.stored, c.scenarios[s]),
-        c.study["scenarios"][c.scenarios[s]]["plants"],
-    )
-    best = {hour: run for h, hour in enumerate(c.hours) if (run := c.best_run(s, h)) is not None}
-    if not best or not network:
-        return
-    runs = np.array(list(best.values()))
-    arrays = c.stored.arrays(["solutions/p_mw", "solutions/plant_mw"], runs)
-    names = [f"unit {i}" for i in range(1, len(network.get("kinds", ())) + 1)]
-    names = names or [f"unit {i} (bus {bus})" for i, bus in enumerate(network["generator_bus"], 1)]
-    power = arrays["solutions/p_mw"][:, : len(names)]
-    largest = np.argsort(-power.sum(axis=0), kind="stable")
-    layers = [
-        (names[i], power[:, i], style.FILLS[k], "") for k, i in enumerate(largest[:_NAMED_UNITS])
-    ]
-    if len(rest := largest[_NAMED_UNITS:]):
-        layers.append((counted(len(rest), "other unit"), power[:, rest].sum(axis=1), "#DDDDDD", ""))
-    for k, plant in enumerate(plants[:6]):
-        layers.append(
-            (
-                plant,
-                arrays["solutions/plant_mw"][:, k],
-                style.FILLS[5 + k % 3],
-                ("//", "..", "xx")[k % 3],
-            )
-        )
-    figure, axes = style.canvas()
-    hours, below, handles = list(best), np.zeros(len(runs)), []
-    for _, values, fill, hatch in layers:
-        look = {"facecolor": fill, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
-        if len(hours) <= 48:
-            handles.append(axes.bar(hours, values, 0.9, below, **look))
-        else:
-            handles.append(axes.fill_between(hours, below, below + values, step="mid", **look))
-        below = below + values
-    demand = c.stored.runs["demand_mw"][np.searchsorted(c.stored.runs["run"], runs)]
-    if len(hours) == 1:
-        handles.append(axes.axhline(demand[0], color="black"))
-    else:
-        handles += axes.plot(hours, demand, color="black")
-    axes.set(xlabel="hour (h)", ylabel="power (MW)", xlim=(hours[0] - 1, hours[-1] + 1))
-    axes.set_xticks(hours) if len(hours) == 1 else style.whole_numbers(axes.xaxis)
-    style.legend(figure, handles[::-1], ["load", *(layer[0] for layer in reversed(layers))])
-    which = "The compromise of the best front" if c.stored.fronts else "The best feasible run"
-    caption = f"{which} of each hour. What stands above the load is the loss."
-    yield Drawing("dispatch", f"Dispatch: {c.scenarios[s]}", caption, figure)
 
 
 def siting(c: Comparison) -> Iterator[Drawing]:
