@@ -43,7 +43,7 @@ class _Descent:
                 node = self.search.settle(node, self.arguments(controls, margin), margin)
             value = self._best.offer(node.x[self._form.free])
             least = min(least, value)
-            if node.status == "solved":
+            if node.is_optimum:
                 self.converged = min(self.converged, value)
             is_as_promised = value <= node.objective + 1e-5 * abs(node.objective)
             if (value < math.inf and is_as_promised) or self._best.last_violation > 1e-3:

@@ -20,6 +20,7 @@ from mpiopf.problems.pieces import Piece, Pieces, Steps
 
 _CLOSED = 2e-7  # a node must promise this share of the objective
 _ON_PIECE = 1e-7  # in the variable's unit
+_INFEASIBLE = "Infeasible_Problem_Detected"
 # From a parent's solution and its multipliers, a few iterations are enough.
 WARM = {
     "warm_start_init_point": "yes",
@@ -39,6 +40,11 @@ class Node(NamedTuple):
     status: str
     x: Array
     multipliers: dict[str, Any]
+
+    @property
+    def is_optimum(self) -> bool:
+        """A local one of the true problem, and not of a relaxation."""
+        return self.status == "solved" and all(isinstance(left, Piece) for left in self.options)
 
 
 class Search:
@@ -68,11 +74,13 @@ class Search:
             arguments |= {"x0": parent.x, **parent.multipliers}
         status, x, objective, multipliers = self._solver(bool(parent)).in_full(**arguments)
         self.solves += 1
+        if parent and status not in ("solved", _INFEASIBLE):  # a cold start is slower, but surer
+            return self._solve(options, None, x0=parent.x)
         self.last = Node(
             objective if status == "solved" else math.inf, options, status, x, multipliers
         )
-        if status == "solved" and all(isinstance(left, Piece) for left in options):
-            self.found += [self.last] * (objective < self.least)
+        if self.last.is_optimum and objective < self.least:
+            self.found.append(self.last)
         return self.last
 
     @property
