@@ -134,3 +134,9 @@ def inlined(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def summing(function: Function) -> Function:
+    """A helper whose sums may be reordered, and so vectorised. On one CPU the order is fixed."""
+    options = {"no_cpython_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))

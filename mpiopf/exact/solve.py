@@ -17,13 +17,19 @@ def _solver(problem: Problem) -> ModuleType:
 
 def solve(problem: Problem, settings: ReferenceSettings, tick: Tick = lambda: None) -> Reference:
     """The optimum that is reported is always the problem's own evaluation of the point."""
+    problem = problem.unrepaired
     if problem.is_front:
         return solve_front(problem, settings, tick)
     return _solver(problem).solve(problem, settings, tick)
 
 
 def polish(problem: Problem, x: Array, score: Array) -> tuple[Array, Array]:
-    """A local solve from x. Returns the better point, with its objective and violation."""
+    """A local solve from x. Returns the better point, with its objective and violation.
+
+    That point is a candidate of `problem.unrepaired`.
+    """
+    if (plain := problem.unrepaired) is not problem:
+        problem, x = plain, problem.decode(x)[0]
     best = Best(problem)
     _solver(problem).polish(problem, x, best)
     if best.x is None or (score[VIOLATION] <= FEASIBLE and score[OBJECTIVE] <= best.objective):

@@ -48,14 +48,6 @@ class Network:
         columns = np.concatenate([self.start, self.end, self.start, self.end, nodes])
         return sparse.csr_array((np.concatenate(values), (rows, columns)), (self.size, self.size))
 
-    def flows(self, voltage: Array, ratio: Array) -> tuple[Array, Array]:
-        """The complex power entering each link at its from and its to end."""
-        inner, far = voltage[self.start] / ratio, voltage[self.end]
-        return (
-            inner * np.conj(self.y_self * inner + self.y_ft * far),
-            far * np.conj(self.y_tf * inner + self.y_self * far),
-        )
-
     def angles(self, voltage: Array) -> Array:
         """In radians, followed along the branches from the references, so without jumps of 2π."""
         angle = np.angle(voltage)
@@ -75,12 +67,15 @@ class Network:
         np.add.at(total, nodes, values)
         return total
 
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """A row per link, with +1 at its start and −1 at its end."""
+        count, ends = len(self.start), np.concatenate([self.start, self.end])
+        entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends)
+        return sparse.csr_array(entries, (count, self.size))
+
     def laplacian(self, weight: Array) -> sparse.csc_array:
-        links = np.tile(np.arange(len(weight)), 2)
-        signs = np.repeat([1.0, -1.0], len(weight))
-        ends = np.concatenate([self.start, self.end])
-        incidence = sparse.csr_array((signs, (links, ends)), (len(weight), self.size))
-        return sparse.csc_array(incidence.T @ sparse.diags_array(weight) @ incidence)
+        return sparse.csc_array(self.incidence.T @ sparse.diags_array(weight) @ self.incidence)
 
     @cached_property
     def elimination_order(self) -> Array:

@@ -10,7 +10,7 @@ decide the result, are always in double precision.
 from typing import Any
 
 from mpiopf.arrays import Array
-from mpiopf.jit import helper
+from mpiopf.jit import helper, inlined
 from mpiopf.powerflow.lanes import (
     Lanes,
     absolute,
@@ -71,30 +71,52 @@ def _power_term(voltage: Array, i: int, k: int, g: Any, b: Any) -> tuple[Lanes, 
 
 
 @helper
-def _assemble(y: Admittance, state: State, pattern: Pattern, blocks: Array, voltage: Array) -> None:
-    """∂S_i/∂θ_k = −jT and ∂S_i/∂ln V_k = T; the diagonal also gains jS and S."""
+def begin_jacobian(state: State, pattern: Pattern, blocks: Array, voltage: Array) -> None:
+    """`voltage` takes the state's, in the precision of the blocks."""
     zero = rounded_for(blocks, broadcast(0.0))
     for row in range(len(state.voltage)):
         store(voltage, row, rounded_for(blocks, load(state.voltage, row)))
     for slot in pattern.fill_slot:
         _store_block(blocks, slot, zero, zero, zero, zero)
-    for i in range(y.free_count):
-        has_q = zero + (1.0 if i < y.pq_count else 0.0)
-        for entry in range(y.row_start[i], y.row_start[i + 1]):
-            p, q = _power_term(voltage, i, y.column[entry], pattern.g[entry], pattern.b[entry])
-            _store_block(blocks, pattern.entry_slot[entry], q, p, -has_q * p, has_q * q)
-        for entry in range(y.lane_row_start[i], y.lane_row_start[i + 1]):
-            g, b = load_complex(state.lane_admittance, entry)
-            g, b = rounded_for(blocks, g), rounded_for(blocks, b)
-            p, q = _power_term(voltage, i, y.lane_column[entry], g, b)
-            _add_block(blocks, pattern.lane_entry_slot[entry], q, p, -has_q * p, has_q * q)
-        p, q = load_complex(state.power, i)
-        p, q = rounded_for(blocks, p), rounded_for(blocks, q)
-        _add_block(blocks, i, -q, p, has_q * p, has_q * q + (1 - has_q) * pattern.stiffness[i])
+
+
+@inlined
+def assemble_row(
+    y: Admittance,
+    state: State,
+    pattern: Pattern,
+    blocks: Array,
+    voltage: Array,
+    i: int,
+    has_q: Lanes,
+) -> None:
+    """∂S_i/∂θ_k = −jT and ∂S_i/∂ln V_k = T; the diagonal also gains jS and S.
+
+    Where `has_q` is 0, the second equation is stiffness × ΔV/V instead.
+    """
+    for entry in range(y.row_start[i], y.row_start[i + 1]):
+        p, q = _power_term(voltage, i, y.column[entry], pattern.g[entry], pattern.b[entry])
+        _store_block(blocks, pattern.entry_slot[entry], q, p, -has_q * p, has_q * q)
+    for entry in range(y.lane_row_start[i], y.lane_row_start[i + 1]):
+        g, b = load_complex(state.lane_admittance, entry)
+        g, b = rounded_for(blocks, g), rounded_for(blocks, b)
+        p, q = _power_term(voltage, i, y.lane_column[entry], g, b)
+        _add_block(blocks, pattern.lane_entry_slot[entry], q, p, -has_q * p, has_q * q)
+    p, q = load_complex(state.power, i)
+    p, q = rounded_for(blocks, p), rounded_for(blocks, q)
+    _add_block(blocks, i, -q, p, has_q * p, has_q * q + (1 - has_q) * pattern.stiffness[i])
 
 
 @helper
-def _eliminate(pattern: Pattern, blocks: Array, x: Array) -> Lanes:
+def _assemble(y: Admittance, state: State, pattern: Pattern, blocks: Array, voltage: Array) -> None:
+    begin_jacobian(state, pattern, blocks, voltage)
+    for i in range(y.free_count):
+        has_q = rounded_for(blocks, broadcast(1.0 if i < y.pq_count else 0.0))
+        assemble_row(y, state, pattern, blocks, voltage, i, has_q)
+
+
+@helper
+def eliminate(pattern: Pattern, blocks: Array, x: Array) -> Lanes:
     """Factorise, with the forward substitution fused in. Negative where a pivot was zero."""
     free = len(pattern.pivot)
     smallest = rounded_for(blocks, broadcast(1.0))
@@ -129,9 +151,7 @@ def _eliminate(pattern: Pattern, blocks: Array, x: Array) -> Lanes:
 
 
 @helper
-def _back_substitute(
-    pattern: Pattern, blocks: Array, x: Array, state: State, active: Lanes
-) -> None:
+def back_substitute(pattern: Pattern, blocks: Array, x: Array, state: State, active: Lanes) -> None:
     free = len(pattern.pivot)
     for k in range(free - 1, -1, -1):
         angle, growth = load_complex(x, pattern.pivot[k])
@@ -184,9 +204,9 @@ def solve_newton(
             break
         previous = error
         _assemble(y, state, pattern, blocks, voltage)
-        smallest = _eliminate(pattern, blocks, x)
+        smallest = eliminate(pattern, blocks, x)
         if iteration == 0:  # later, a vanishing pivot means collapsing voltages, not a bad order
             outcome = if_less(smallest * active, 0.0, ZERO_PIVOT, outcome)
             active = if_less(smallest, 0.0, 0.0, active)
-        _back_substitute(pattern, blocks, x, state, active)
+        back_substitute(pattern, blocks, x, state, active)
     return outcome

@@ -31,15 +31,18 @@ class Pattern(NamedTuple):
     zero_pivot: Array  # the determinant below which rounding may be all there is
 
 
-def analyse(network: Network, y: Admittance, precision: type) -> Pattern:
-    free = network.free_count
+def analyse(
+    network: Network, y: Admittance, precision: type, with_references: bool = False
+) -> Pattern:
+    """`with_references` makes them free nodes too, eliminated last, so that their |V| can move."""
+    free = network.size if with_references else network.free_count
     adjacent: list[set[int]] = [set() for _ in range(free)]
     for i, k in zip(network.start.tolist(), network.end.tolist(), strict=True):
         if i < free and k < free:
             adjacent[i].add(k)
             adjacent[k].add(i)
 
-    order = network.elimination_order.tolist()
+    order = [*network.elimination_order.tolist(), *range(network.free_count, free)]
     slot = {(i, i): i for i in range(free)}
     neighbours = []
     for pivot in order:

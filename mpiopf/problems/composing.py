@@ -66,9 +66,7 @@ def _named_copy(function: FunctionType, marks: tuple[Any, ...]) -> Callable[...,
     return kernel(copy)
 
 
-def composed(
-    function: Any, *tables: tuple[Any, ...], precision: type = float
-) -> Callable[..., Any]:
+def composed(function: Any, *tables: Any, precision: type = float) -> Callable[..., Any]:
     """The kernel that `function` is with these tables. Only it may call `measure_each`.
 
     numba names compiled code after the shapes of tuples and not their classes, so two cached

@@ -144,7 +144,7 @@ class NetworkProblem(MeasuredProblem):
         return generator_names(self.system.case, "P")
 
     def as_stated(self, controls: Array) -> Solution:
-        solution = self.solution(controls)
+        solution = self.unrepaired.solution(controls)
         if solution.figures:
             solution.figures["objective"] = self.objective_of(solution)
         return solution

@@ -153,4 +153,5 @@ class DispatchSettings(ProblemSettings):
 
 
 class NetworkSettings(DispatchSettings):
+    constraints: Annotated[Literal["penalty", "repair"], AnyCase] = "penalty"
     units: str | Path | None = None

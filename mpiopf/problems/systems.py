@@ -78,6 +78,20 @@ class NetworkSystem:
         applied = self.controls.applied
         return applied(self.controls.lower, "p", lower), applied(self.controls.upper, "p", upper)
 
+    def economic_dispatch(self, total_mw: float) -> Array:
+        """Every generator's P at equal marginal cost, by the costs' linear and quadratic terms."""
+        units, costs = self.case.generators, self.case.p_costs
+        assert costs
+        lower, upper = self.dispatch_range()
+        linear, square = costs.polynomial[:, 1:3].T
+        slope = np.maximum(2 * square, 1e-6)
+        low, high = np.min(linear + slope * lower), np.max(linear + slope * upper)
+        for _ in range(50):
+            price = (low + high) / 2
+            p = np.clip((price - linear) / slope, lower, upper) * units.in_service
+            low, high = (price, high) if p.sum() < total_mw else (low, price)
+        return p
+
     def balanced_dispatch(self, load: float, renewable_mw: float) -> Array:
         """The case's dispatch, scaled with the load and shifted to meet it and likely losses."""
         units, demand = self.case.generators, self.case.buses.pd.sum()

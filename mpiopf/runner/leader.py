@@ -211,7 +211,7 @@ class Leader:
         )
         for polished in keys[1:]:
             x, best = polish(problem, search.incumbent.x, search.incumbent.score)
-            finished.append(records.finished_run(polished, search, problem, x, best))
+            finished.append(records.finished_run(polished, search, problem.unrepaired, x, best))
 
     def _solve_reference(self, task: int) -> None:
         settings, grid = self._plan.job.reference, self._plan.grid
@@ -221,7 +221,7 @@ class Leader:
         self._save_as_precaution()
         self._watch.begin(key[:2], allowance=2 * settings.time_limit)
         try:
-            problem = self._plan.problem(cell)
+            problem = self._plan.problem(cell).unrepaired
             if problem.is_front:
                 reference = solve_front(problem, settings, self._tick, part, grid.parts)
             else:

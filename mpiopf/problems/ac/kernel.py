@@ -1,11 +1,8 @@
 """Evaluate AC candidates, eight at a time: apply the controls, solve, then measure."""
 
-import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from mpiopf.arrays import Array, columns
+from mpiopf.arrays import Array
 from mpiopf.jit import helper
 from mpiopf.powerflow.chord import solve_chord
 from mpiopf.powerflow.factors import Factors
@@ -19,7 +16,6 @@ from mpiopf.powerflow.lanes import (
     load,
     maximum,
     minimum,
-    nearest_integer,
     store,
 )
 from mpiopf.powerflow.newton import solve_newton
@@ -30,38 +26,11 @@ from mpiopf.powerflow.state import (
     Admittance,
     State,
     compute_power,
-    store_complex,
 )
+from mpiopf.problems.ac.repair import Repair, copy_where, repair_lanes
+from mpiopf.problems.ac.wiring import Point, Wiring, round_to_steps, schedule, start_voltages
 from mpiopf.problems.composing import Scoring, add_up, gather, measure_each, scatter
 from mpiopf.selection.scores import DIVERGED, FIRST_EXCESS, VIOLATION
-
-# A `control` is its row of `values`.
-STEP = columns(control=np.uint32, lower=float, size=float)
-INJECTION = columns(control=np.uint32, row=np.uint32, per_unit=float)  # of the scheduled power
-SET_POINT = columns(control=np.uint32, node=np.uint32)
-ENTRY = columns(control=np.uint32, exponent=np.int32, value=complex)  # value · control^exponent
-Q_SHARE = columns(source=np.uint32, anchor=float, bus_anchor=float, up=float, down=float)
-
-
-class Wiring(NamedTuple):
-    """Where each control acts."""
-
-    base_mva: float
-    first_slack: int  # its row of `values`
-    steps: Array
-    injections: Array
-    set_points: Array
-    entries: Array  # of Ybus, with a value per lane
-    q_shares: Array  # of the priced units
-
-
-class Point(NamedTuple):
-    """What changes by the hour."""
-
-    scheduled: Array  # power at the nodes without the controls, real and imaginary in turn
-    start: Array  # voltages, likewise
-    weight: Array  # 1 / |start|² per node
-    start_loss: float
 
 
 class Work(NamedTuple):
@@ -76,31 +45,6 @@ class AcLanes(NamedTuple):
 
     values: Array
     state: State
-
-
-@helper
-def _apply_controls(wiring: Wiring, point: Point, state: State, values: Array) -> None:
-    for step in wiring.steps:
-        count = nearest_integer((load(values, step.control) - step.lower) / step.size)
-        store(values, step.control, step.lower + count * step.size)
-    for row in range(len(point.start)):
-        store(state.scheduled, row, broadcast(point.scheduled[row]))
-        store(state.voltage, row, broadcast(point.start[row]))
-    for injection in wiring.injections:
-        power = load(values, injection.control) * injection.per_unit
-        store(state.scheduled, injection.row, load(state.scheduled, injection.row) + power)
-    for held in wiring.set_points:
-        e, f = point.start[2 * held.node], point.start[2 * held.node + 1]
-        scale = load(values, held.control) * math.sqrt(point.weight[held.node])
-        store_complex(state.voltage, held.node, scale * e, scale * f)
-    for k in range(len(wiring.entries)):
-        entry = wiring.entries[k]
-        factor = load(values, entry.control)
-        if entry.exponent < 0:
-            factor = 1.0 / (factor if entry.exponent == -1 else factor * factor)
-        store_complex(
-            state.lane_admittance, k, factor * entry.value.real, factor * entry.value.imag
-        )
 
 
 @helper
@@ -188,18 +132,25 @@ def evaluate(
     terms: tuple[Any, ...],
     limits: tuple[Any, ...],
     scoring: Scoring,
+    repair: Repair | None,
     given: Array,
     candidates: Array,
     scores: Array,
 ) -> bool:
     """Score the candidates, starting from the `given` voltages if there are any.
 
-    Returns whether any met a zero pivot.
+    Without a repair, none of its code is compiled. Returns whether any met a zero pivot.
     """
     has_zero_pivot, at = False, AcLanes(work.values, state)
     for first in range(0, len(candidates), WIDTH):
         gather(candidates, first, work.values)
-        _apply_controls(wiring, point, state, work.values)
+        round_to_steps(wiring, work.values)
+        if repair is not None:
+            is_solved = repair_lanes(y, wiring, point, state, repair, work.values, tolerance)
+        schedule(wiring, point, state, work.values)
+        start_voltages(wiring, point, state, work.values)
+        if repair is not None:  # then the solver need only confirm the power flow
+            copy_where(is_solved, repair.best_voltage, state.voltage)
         for row in range(len(given)):
             store(state.voltage, row, broadcast(given[row]))
         outcome = _solve(y, pattern, state, work, factors, point.weight, tolerance)

@@ -8,7 +8,8 @@ from mpiopf.arrays import Array, records
 from mpiopf.powerflow.lanes import lane_array
 from mpiopf.powerflow.pattern import Pattern, analyse
 from mpiopf.powerflow.state import Admittance, State, lane_admittance, new_state
-from mpiopf.problems.ac.kernel import ENTRY, INJECTION, Q_SHARE, SET_POINT, STEP, Wiring, Work
+from mpiopf.problems.ac.kernel import Work
+from mpiopf.problems.ac.wiring import ENTRY, INJECTION, Q_SHARE, SET_POINT, STEP, Wiring
 from mpiopf.problems.systems import AcSystem, once_per_scenario
 
 

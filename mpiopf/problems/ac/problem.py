@@ -1,5 +1,6 @@
 """AC optimal power flow: controls set generators, taps and shunts; a power flow does the rest."""
 
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -10,9 +11,13 @@ from mpiopf.arrays import Array, floats, spread
 from mpiopf.powerflow import pivoting
 from mpiopf.powerflow.factors import factorise, precision_for
 from mpiopf.problems.ac import kernel
+from mpiopf.problems.ac.dc_dispatch import congested_start
 from mpiopf.problems.ac.layout import layout_of
+from mpiopf.problems.ac.repair import Repair
 from mpiopf.problems.ac.settings import AcSettings
-from mpiopf.problems.ac.start import choose_start_point
+from mpiopf.problems.ac.slopes import repair_of
+from mpiopf.problems.ac.start import StartPoint, choose_start_point
+from mpiopf.problems.ac.wiring import Point
 from mpiopf.problems.composing import composed
 from mpiopf.problems.forms import NUMBERS
 from mpiopf.problems.limits.branch import Rating
@@ -21,61 +26,120 @@ from mpiopf.problems.quantities import AcQuantities, Given, Voltages
 from mpiopf.problems.solution import Solution, Violation
 from mpiopf.problems.systems import AcSystem
 from mpiopf.problems.uncertainty.extensive import Extensive
-from mpiopf.selection.scores import DIVERGED, NO_POWER_FLOW, VIOLATION
+from mpiopf.selection.scores import DIVERGED, FEASIBLE, NO_POWER_FLOW, VIOLATION
 
 _NO_VOLTAGES = np.zeros(0)
+_PATIENT_ROUNDS, _PATIENT_SWEEPS, _RELINEARISATIONS = 12, 500, 3
 
 
 class AcProblem(NetworkProblem):
     system: AcSystem
 
-    def __init__(self, settings: AcSettings, system: AcSystem, usual_mw: Array) -> None:
-        """`usual_mw` is what each plant is likely to give."""
+    def __init__(
+        self,
+        settings: AcSettings,
+        system: AcSystem,
+        usual_mw: Array,
+        sample_mw: Array | None = None,
+    ) -> None:
+        """`usual_mw` is what each plant is likely to give, and `sample_mw` has a row per sample.
+
+        A plant that samples do not scale has NaN there.
+        """
         super().__init__(settings, system)
         self.limit_names = [*self.limit_names, NO_POWER_FLOW]
+        self._tables = self.tables(self.enforced)
+        self._repair: Repair | None = None
+        columns, plants = system.controls.of("plant")
+        self._swings = np.full(
+            (0 if sample_mw is None else len(sample_mw), len(self.names)), np.nan
+        )
+        if sample_mw is not None:
+            self._swings[:, columns] = (sample_mw - usual_mw)[:, plants]
         start = choose_start_point(system, usual_mw, "cost" in self.weights)
-        self.base_point, self.start = start.x, start.voltage
+        self._start_from(start)
+        if self._repair is not None:
+            self._move_start_within_limits(start)
+
+    def _start_from(self, start: StartPoint) -> None:
+        system, self.base_point, self.start = self.system, start.x, start.voltage
         matrix = pivoting.jacobian(system.network, system.admittance(start.x), start.voltage)
         precision = precision_for(matrix)
         # With a singular Jacobian the chord method gets nowhere, and Newton's takes over.
         identity = sparse.eye_array(matrix.shape[0], format="csc")
         self._factors = factorise(matrix, precision) or factorise(identity, precision)
         self._layout = layout_of(system, precision)
+        if self.settings.constraints == "repair":
+            self._repair = repair_of(self, start, self._layout.y, precision, self._swings)
         scheduled, voltage = (floats(v.view(float)) for v in (system.fixed_power, start.voltage))
-        point = kernel.Point(scheduled, voltage, np.abs(start.voltage) ** -2, start.loss)
-        terms, limits, scoring = self.tables(self.enforced)
+        point = Point(scheduled, voltage, np.abs(start.voltage) ** -2, start.loss)
+        terms, limits, _ = self._tables
         self._arguments = (
-            *self._layout, point, self._factors, settings.tolerance, terms, limits, scoring,
-        )  # fmt: skip
-        self._evaluate = partial(
-            composed(kernel.evaluate, *terms, *limits, precision=precision), *self._arguments
+            *self._layout,
+            point,
+            self._factors,
+            self.settings.tolerance,
+            *self._tables,
         )
+        compiled = composed(kernel.evaluate, *terms, *limits, self._repair, precision=precision)
+        self._kernel = partial(compiled, *self._arguments)
+
+    def _move_start_within_limits(self, start: StartPoint) -> None:
+        """Slopes are best taken near good candidates: at the DC dispatch, patiently repaired."""
+        guesses = (
+            [congested_start(self.system, start, self.settings.limits)]
+            if "cost" in self.weights
+            else []
+        )
+        for x in (*guesses, *[None] * _RELINEARISATIONS):
+            quick = self._repair
+            assert quick
+            projection = quick.projection._replace(sweeps=_PATIENT_SWEEPS)
+            self._repair = quick._replace(
+                rounds=_PATIENT_ROUNDS, switches=False, projection=projection
+            )
+            x, score, voltage = self._solved(self.base_point if x is None else x)
+            self._repair = quick
+            if voltage is not None:
+                loss = self.quantities(x, voltage).loss_mw / self.system.case.base_mva
+                self._start_from(StartPoint(x, voltage, float(loss), True))
+                if score[VIOLATION] <= FEASIBLE:
+                    return
+
+    @property
+    def unrepaired(self) -> "AcProblem":
+        if self._repair is None or not self._repair.rounds:
+            return self
+        plain = copy(self)
+        plain._repair = self._repair._replace(rounds=0)
+        return plain
 
     def _run_one(self, x: Array, score: Array) -> None:
         """By the pivoting solver if the kernel cannot cope. The state is left in every lane."""
         candidates, system = floats([x]), self.system
-        if self._evaluate(_NO_VOLTAGES, candidates, score[None]):
-            x = self._layout.work.values[: len(x), 0]
+        if self._kernel(self._repair, _NO_VOLTAGES, candidates, score[None]):
+            x = self._layout.work.values[: len(x), 0].copy()
             flow = system.admittance(x), system.scheduled(x), system.at_set_points(self.start, x)
             # Twice as exact, so that the kernel finds it solved.
             voltage = pivoting.solve(system.network, *flow, self.settings.tolerance / 2)
             if voltage is not None:
-                self._evaluate(voltage.view(float), candidates, score[None])
+                self._kernel(self.unrepaired._repair, voltage.view(float), floats([x]), score[None])
 
     def run_kernel(self, candidates: Array, scores: Array) -> None:
-        if self._evaluate(_NO_VOLTAGES, candidates, scores):
+        if self._kernel(self._repair, _NO_VOLTAGES, candidates, scores):
             for row in np.flatnonzero(scores[:, VIOLATION] >= DIVERGED):
                 self._run_one(candidates[row], scores[row])
 
-    def _solved(self, x: Array) -> tuple[Array, Array | None]:
+    def _solved(self, x: Array) -> tuple[Array, Array, Array | None]:
+        """The applied controls, the score, and the voltages if the power flow has a solution."""
         score = np.empty(self.score_width + len(x))
         self._run_one(x, score)
         voltage = floats(self._layout.state.voltage[:, 0]).view(complex)
-        return score[self.score_width :], voltage if score[VIOLATION] < DIVERGED else None
+        return score[self.score_width :], score, voltage if score[VIOLATION] < DIVERGED else None
 
     def voltages(self, x: Array) -> Array | None:
         """The complex voltage of each node; None if the power flow diverges."""
-        return self._solved(x)[1]
+        return self._solved(x)[2]
 
     def extensive(self) -> Extensive:
         count = len(self.names)
@@ -113,7 +177,7 @@ class AcProblem(NetworkProblem):
 
     def solution(self, x: Array) -> Solution:
         """In the user's order and units."""
-        x, voltage = self._solved(x)
+        x, _, voltage = self._solved(x)
         if voltage is None:
             return Solution(
                 violations=[Violation(NO_POWER_FLOW, "no solution", DIVERGED, 0, "", True)]

@@ -83,8 +83,12 @@ class AcScenario(NetworkScenario):
             return AcProblem(self.settings, self._system(hour, available), available)
         samples, plants = self.sampler.draw(hour), list(self.plants.values())
         rating = floats([plant.mw for plant in plants])
-        ceiling = np.where([p.is_uncertain for p in plants], rating * samples.largest, available)
-        inner = AcProblem(self.settings, self._system(hour, ceiling), rating * samples.mean)
+        is_uncertain = [plant.is_uncertain for plant in plants]
+        ceiling = np.where(is_uncertain, rating * samples.largest, available)
+        sample_mw = np.where(is_uncertain, rating * samples.kept, np.nan)
+        inner = AcProblem(
+            self.settings, self._system(hour, ceiling), rating * samples.mean, sample_mw
+        )
         return StochasticProblem(inner, plants, samples)
 
     def check(self, hour: Hour) -> None:

@@ -35,21 +35,6 @@ def _solved(system: AcSystem, x: Array, starts: list[Array] | None = None) -> St
     return StartPoint(x, start, 0.0, False)
 
 
-def _at_equal_marginal_cost(system: AcSystem, total_mw: float) -> Array:
-    """The economic dispatch of the P controls, on the costs' linear and quadratic terms."""
-    units, costs = system.case.generators, system.case.p_costs
-    assert costs
-    lower, upper = system.dispatch_range()
-    linear, square = costs.polynomial[:, 1:3].T
-    slope = np.maximum(2 * square, 1e-6)
-    low, high = np.min(linear + slope * lower), np.max(linear + slope * upper)
-    for _ in range(50):
-        price = (low + high) / 2
-        p = np.clip((price - linear) / slope, lower, upper) * units.in_service
-        low, high = (price, high) if p.sum() < total_mw else (low, price)
-    return p
-
-
 def choose_start_point(system: AcSystem, plant_mw: Array, minimises_cost: bool) -> StartPoint:
     """The economic dispatch if the network carries it well, else the case's own, rebalanced."""
     controls = system.controls
@@ -60,6 +45,6 @@ def choose_start_point(system: AcSystem, plant_mw: Array, minimises_cost: bool) 
     if not (own.is_solved and len(units) and minimises_cost):
         return own
     x = x.copy()
-    x[dispatched] = _at_equal_marginal_cost(system, dispatch.sum())[units]
+    x[dispatched] = system.economic_dispatch(dispatch.sum())[units]
     economic = _solved(system, x, [own.voltage])
     return economic if economic.is_solved and economic.loss <= _TOLERABLE_LOSS * own.loss else own

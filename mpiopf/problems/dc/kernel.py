@@ -7,10 +7,13 @@ import numpy as np
 from mpiopf.arrays import Array, columns
 from mpiopf.jit import helper
 from mpiopf.powerflow.dc import DcModel, solve_dc
-from mpiopf.powerflow.lanes import WIDTH, broadcast, load, store
+from mpiopf.powerflow.lanes import WIDTH, any_positive, broadcast, load, store
+from mpiopf.problems.balancing import Balancing, begin_balancing, rebalance
 from mpiopf.problems.composing import Scoring, add_up, gather, measure_each, scatter
+from mpiopf.problems.room import enter_room
 from mpiopf.selection.scores import FIRST_EXCESS
 
+_COUPLED_PASSES = 30  # slacks of one island disturb one another
 # `output` and `site` are its controls, or −1. Its buses are a run of `Injections.plant_nodes`.
 PLANT = columns(mw=float, output=np.int64, site=np.int64, first_node=np.int64, node_count=np.int64)
 
@@ -46,6 +49,31 @@ def _inject(given: Injections, values: Array, power: Array) -> None:
             power[given.plant_nodes[plant.first_node + choice], lane] += mw
 
 
+@helper
+def _solve(model: DcModel, at: DcLanes, given: Injections, first_slack: int) -> None:
+    slack_count = len(model.reference_angle)
+    _inject(given, at.values, at.power)
+    solve_dc(model, at.power, at.x, at.angle, at.values[first_slack + slack_count :])
+    for k in range(slack_count):
+        store(at.values, first_slack + k, -load(at.power, model.free_count + k))
+
+
+@helper
+def _balance(
+    model: DcModel, at: DcLanes, given: Injections, first_slack: int, table: Balancing
+) -> None:
+    enter_room(table.room, at.values)
+    begin_balancing(table, at.values)
+    for _ in range(1 if len(table.slacks) == 1 else _COUPLED_PASSES):
+        _solve(model, at, given, first_slack)
+        moved = broadcast(0.0)
+        for k in range(len(table.slacks)):
+            output = load(at.values, first_slack + k)
+            moved += rebalance(table, k, output, output, at.values, broadcast(1.0))
+        if not any_positive(moved):
+            break
+
+
 def evaluate(
     model: DcModel,
     at: DcLanes,
@@ -53,16 +81,16 @@ def evaluate(
     terms: tuple[Any, ...],
     limits: tuple[Any, ...],
     scoring: Scoring,
+    repair: Balancing | None,
     candidates: Array,
     scores: Array,
 ) -> None:
-    first_slack, slack_count = candidates.shape[1], len(model.reference_angle)
+    first_slack = candidates.shape[1]
     for first in range(0, len(candidates), WIDTH):
         gather(candidates, first, at.values)
-        _inject(given, at.values, at.power)
-        solve_dc(model, at.power, at.x, at.angle, at.values[first_slack + slack_count :])
-        for k in range(slack_count):
-            store(at.values, first_slack + k, -load(at.power, model.free_count + k))
+        if repair is not None:
+            _balance(model, at, given, first_slack, repair)
+        _solve(model, at, given, first_slack)
         measure_each(terms, at, scoring.is_weighted, scoring.term_values)
         measure_each(limits, at, scoring.is_enforced, scoring.results[FIRST_EXCESS:])
         add_up(scoring)

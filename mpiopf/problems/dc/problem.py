@@ -1,12 +1,14 @@
 """DC optimal power flow over one or more areas, with plants whose bus may be a control."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mpiopf.arrays import Array, floats, indices, records, spread
 from mpiopf.powerflow.lanes import lane_array
+from mpiopf.problems.balancing import Balancing, absorbed_shares, balancing
 from mpiopf.problems.composing import composed
 from mpiopf.problems.dc import kernel
 from mpiopf.problems.networks import NetworkProblem
@@ -42,12 +44,45 @@ class DcProblem(NetworkProblem):
         network = system.network
         rows = system.first_flow_row + len(network.start), network.size, network.free_count
         self._lanes = kernel.DcLanes(*map(lane_array, (*rows, network.size)))
-        terms, limits, scoring = self.tables(self.enforced)
-        arguments = system.model, self._lanes, _injections(system), terms, limits, scoring
-        self._evaluate = partial(composed(kernel.evaluate, *terms, *limits), *arguments)
+        self._tables, self._injections = self.tables(self.enforced), _injections(system)
+        self._repair = self._balancing() if settings.constraints == "repair" else None
+
+    def _balancing(self) -> Balancing:
+        system, units = self.system, self.system.case.generators
+        absorbed = absorbed_shares(system, np.abs(system.model.susceptance))
+        relief = absorbed[:, system.network.node[units.bus[system.controls.of("p")[1]]]]
+        band = np.array([units.p_min, units.p_max])[:, system.slack_units]
+        waived = 0 if "slack" in self.settings.limits else np.inf
+        return balancing(system, relief, band[0] - waived, band[1] + waived)
+
+    @cached_property
+    def base_point(self) -> Array:
+        system, x = self.system, self.system.controls.start.copy()
+        (dispatched, units), (curtailed, plants) = (
+            system.controls.of("p"),
+            system.controls.of("plant"),
+        )
+        total_mw = system.demand.real.sum() - system.available.sum()
+        x[dispatched], x[curtailed] = (
+            system.economic_dispatch(total_mw)[units],
+            system.available[plants],
+        )
+        return x
+
+    @property
+    def unrepaired(self) -> "DcProblem":
+        if self._repair is None:
+            return self
+        return DcProblem(self.settings.model_copy(update={"constraints": "penalty"}), self.system)
+
+    @cached_property
+    def _kernel(self) -> Callable[[Array, Array], None]:
+        terms, limits, _ = self._tables
+        arguments = self.system.model, self._lanes, self._injections, *self._tables, self._repair
+        return partial(composed(kernel.evaluate, *terms, *limits, self._repair), *arguments)
 
     def run_kernel(self, candidates: Array, scores: Array) -> None:
-        self._evaluate(candidates, scores)
+        self._kernel(candidates, scores)
 
     def sites(self, x: Array) -> list[int]:
         """For each plant, which of its buses the candidate chooses."""

@@ -33,12 +33,17 @@ _LINK = columns(
 
 
 @helper
-def _squared_current(
+def current_into(
     e: Lanes, f: Lanes, far_e: Lanes, far_f: Lanes, own: complex, mutual: complex
-) -> Lanes:
-    """|y_self V + y_mutual V_far|²."""
+) -> tuple[Lanes, Lanes]:
+    """y_self V + y_mutual V_far."""
     real = own.real * e - own.imag * f + mutual.real * far_e - mutual.imag * far_f
-    imaginary = own.real * f + own.imag * e + mutual.real * far_f + mutual.imag * far_e
+    return real, own.real * f + own.imag * e + mutual.real * far_f + mutual.imag * far_e
+
+
+@helper
+def _squared(current: tuple[Lanes, Lanes]) -> Lanes:
+    real, imaginary = current
     return real * real + imaginary * imaginary
 
 
@@ -54,8 +59,8 @@ class RatingTable(NamedTuple):
             e, f = load_complex(at.state.voltage, link.start)
             e, f = e * scale, f * scale
             to_e, to_f = load_complex(at.state.voltage, link.end)
-            at_from = _squared_current(e, f, to_e, to_f, link.y_self, link.y_ft)
-            at_to = _squared_current(to_e, to_f, e, f, link.y_self, link.y_tf)
+            at_from = _squared(current_into(e, f, to_e, to_f, link.y_self, link.y_ft))
+            at_to = _squared(current_into(to_e, to_f, e, f, link.y_self, link.y_tf))
             if link.limits_current:
                 at_from, at_to = at_from * scale * scale, at_to * link.to_weight
             else:

@@ -4,6 +4,7 @@ Minimise Σ_s p_s objective_s + Σ_j λ_j Var(P_j), with the limits held in ever
 plant's control is the capacity that it uses, in MW; it gives that times the sample's availability.
 """
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ _FRESH_QUANTILES = np.linspace(0, 1, 101)
 class StochasticProblem(Problem):
     def __init__(self, inner: Any, plants: list[Plant], samples: SampleSet) -> None:
         """`inner` is the deterministic problem in which each uncertain plant is a control."""
-        self.inner, self.samples = inner, samples
+        # A dispatch is repaired once, at the mean, and each sample then takes it as it is.
+        self._decoder, self.inner, self.samples = inner, inner.unrepaired, samples
         self.settings, self.excess_price = inner.settings, inner.excess_price
         self.limit_names, self.objective_names = inner.limit_names, inner.objective_names
         columns, targets = inner.system.controls.of("plant")
@@ -75,7 +77,7 @@ class StochasticProblem(Problem):
         return scores.reshape(len(capacities), len(availability), self.score_width)
 
     def measure(self, candidates: Array) -> Array:
-        capacities = self._capacities(candidates)
+        capacities = self._capacities(self._repaired(candidates))
         each = self._per_sample(capacities, self.samples.kept)
         # Objectives are weighted, and excesses count in full. Sums run in a fixed order, so that
         # they do not depend on the size of the batch.
@@ -88,9 +90,21 @@ class StochasticProblem(Problem):
             scores[:, OBJECTIVE] += weight * capacities[:, column] ** 2
         return scores
 
+    def _repaired(self, candidates: Array) -> Array:
+        return candidates if self._decoder is self.inner else self.applied(candidates)
+
+    @property
+    def unrepaired(self) -> "StochasticProblem":
+        plain = copy(self)
+        plain._decoder = self.inner
+        return self if self._decoder is self.inner else plain
+
+    def as_stated(self, controls: Array) -> Solution:
+        return Problem.as_stated(self.unrepaired, controls)
+
     def applied(self, candidates: Array) -> Array:
         capacities = self._capacities(candidates)
-        controls = self.inner.applied(capacities * self.factors(self.samples.mean[None]))
+        controls = self._decoder.applied(capacities * self.factors(self.samples.mean[None]))
         controls[:, self.plant_columns] = capacities[:, self.plant_columns]
         return floats(controls[:, self.free])
 
@@ -104,7 +118,7 @@ class StochasticProblem(Problem):
 
     def solution(self, x: Array) -> Solution:
         """The state at the mean output, the worst violations, and the spread over samples."""
-        capacity, samples = self._capacities(x[None]), self.samples
+        capacity, samples = self._capacities(self._repaired(x[None])), self.samples
         solution = self.inner.solution(capacity[0] * self.factors(samples.mean[None])[0])
         solution.violations = self._worst_violations(capacity[0])
         kept = self._per_sample(capacity, samples.kept)[0, :, OBJECTIVE]

@@ -1,0 +1,128 @@
+"""A Newton step in which a regulated node's voltage gives way at its reactive limit.
+
+Such a node follows a staircase in the plane of V and Q: it holds its set point while Q is within
+its limits, holds Q at a limit while V is within its band, and beyond that holds V at the band's
+edge. Each lane finds its stair anew from its state, so a node also switches back. Only the second
+equation of a node differs, so all lanes keep one pattern. A reference node's first is Δθ = 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpiopf.arrays import Array, columns
+from mpiopf.jit import helper
+from mpiopf.powerflow.lanes import (
+    Lanes,
+    absolute,
+    broadcast,
+    if_less,
+    load,
+    maximum,
+    minimum,
+    rounded_for,
+    sqrt,
+    store,
+)
+from mpiopf.powerflow.newton import assemble_row, back_substitute, begin_jacobian, eliminate
+from mpiopf.powerflow.pattern import Pattern
+from mpiopf.powerflow.state import Admittance, State, load_complex, squared_magnitude, store_complex
+
+# `control` is the row of the set point, or −1. `softness` is about ΔV per ΔQ.
+REGULATOR = columns(control=np.int64, vm_min=float, vm_max=float, softness=float)
+_AT_Q_LIMIT, _AT_EDGE = 1.0, 2.0  # stairs
+
+
+class Switching(NamedTuple):
+    """Lane arrays have a row for each regulated node."""
+
+    pattern: Pattern  # with the references
+    blocks: Array
+    work: Array  # four rows per node
+    regulators: Array
+    stair: Array  # 0 at the set point; its sign is that of V less the set point
+    target: Array  # Q, or else |V|
+
+
+@helper
+def holds_q(stair: Lanes) -> Lanes:
+    return if_less(0.0, absolute(absolute(stair) - _AT_Q_LIMIT), 0.0, 1.0)
+
+
+@helper
+def set_point(regulator: np.void, values: Array) -> Lanes:
+    if regulator["control"] < 0:
+        return broadcast(regulator["vm_min"])
+    return load(values, regulator["control"])
+
+
+@helper
+def choose_stair(
+    y: Admittance,
+    state: State,
+    switching: Switching,
+    values: Array,
+    k: int,
+    q_min: Lanes,
+    q_max: Lanes,
+    active: Lanes,
+) -> None:
+    """For the kth regulated node, in the active lanes."""
+    regulator, node = switching.regulators[k], y.pq_count + k
+    vm, wanted = sqrt(squared_magnitude(state.voltage, node)), set_point(regulator, values)
+    q = load(state.power, 2 * node + 1) - load(state.scheduled, 2 * node + 1)
+    reached = maximum(wanted, vm + regulator.softness * (q_min - q))
+    reached = minimum(reached, vm + regulator.softness * (q_max - q))
+    in_band = minimum(maximum(reached, regulator.vm_min), regulator.vm_max)
+    stair = if_less(0.0, absolute(reached - in_band), _AT_EDGE, _AT_Q_LIMIT)
+    stair = if_less(in_band, wanted, -stair, if_less(wanted, in_band, stair, 0.0))
+    before = load(switching.stair, k)
+    stair = minimum(maximum(stair, before - 1.0), before + 1.0)  # or it would leap to and fro
+    edge = if_less(stair, 0.0, regulator.vm_min, if_less(0.0, stair, regulator.vm_max, wanted))
+    target = if_less(0.0, holds_q(stair), if_less(stair, 0.0, q_max, q_min), edge)
+    store(switching.stair, k, if_less(0.0, active, stair, before))
+    store(switching.target, k, if_less(0.0, active, target, load(switching.target, k)))
+
+
+@helper
+def mismatch(y: Admittance, state: State, switching: Switching) -> Lanes:
+    """Write the right-hand side, and return its largest entry, or NaN if any is."""
+    x, error, poison = switching.work[len(state.voltage) :], broadcast(0.0), broadcast(0.0)
+    for i in range(len(y.row_start) - 1):
+        (p, q), (scheduled_p, scheduled_q) = (
+            load_complex(state.power, i),
+            load_complex(state.scheduled, i),
+        )
+        dp, dq = (scheduled_p - p) * (1.0 if i < y.free_count else 0.0), scheduled_q - q
+        if i >= y.pq_count:
+            k, w = i - y.pq_count, squared_magnitude(state.voltage, i)
+            target = load(switching.target, k)
+            growth = (target * target - w) / (w + w)  # ΔV/V, to first order
+            dq = if_less(
+                0.0,
+                holds_q(load(switching.stair, k)),
+                dq + target,
+                growth * switching.pattern.stiffness[i],
+            )
+        store_complex(x, i, rounded_for(x, dp), rounded_for(x, dq))
+        error = maximum(error, maximum(absolute(dp), absolute(dq)))
+        poison += (dp + dq) * 0.0
+    return error + poison
+
+
+@helper
+def step(y: Admittance, state: State, switching: Switching, active: Lanes) -> None:
+    """From the right-hand side that `mismatch` left."""
+    pattern, blocks = switching.pattern, switching.blocks
+    voltage, x = switching.work[: len(state.voltage)], switching.work[len(state.voltage) :]
+    zero = rounded_for(blocks, broadcast(0.0))
+    begin_jacobian(state, pattern, blocks, voltage)
+    for i in range(len(y.row_start) - 1):
+        has_q = broadcast(1.0) if i < y.pq_count else holds_q(load(switching.stair, i - y.pq_count))
+        assemble_row(y, state, pattern, blocks, voltage, i, rounded_for(blocks, has_q))
+        if i >= y.free_count:
+            for entry in range(y.row_start[i], y.row_start[i + 1]):
+                store_complex(blocks, 2 * pattern.entry_slot[entry], zero, zero)
+            store_complex(blocks, 2 * i, zero + pattern.stiffness[i], zero)
+    eliminate(pattern, blocks, x)
+    back_substitute(pattern, blocks, x, state, active)
