@@ -12,6 +12,7 @@ from scipy import stats
 
 import mpiopf
 from benchmarks.harness import ROOT, SHAHEEN, launch, publish, table
+from benchmarks.networks import networks, options
 
 OUT = ROOT / "results" / "papers"
 
@@ -259,6 +260,9 @@ def bias():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (papers, days, updates, bias, siting, fleet_day)}
+    parts = {
+        part.__name__: part
+        for part in (papers, days, updates, bias, siting, fleet_day, options, networks)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,9 +1,18 @@
 """What a reader of a study's numbers must be told beside them."""
 
+import json
+from collections import Counter
+from typing import Any
+
 import numpy as np
 
+from mpiopf.analysis.text import counted
+from mpiopf.arrays import Array
 from mpiopf.errors import listing
+from mpiopf.selection.scores import NO_POWER_FLOW
 from mpiopf.store.reading import Stored
+
+_MOST_READ = 2000  # solutions, for their violations
 
 
 def what_is_missing(stored: Stored) -> list[str]:
@@ -29,6 +38,50 @@ def what_is_missing(stored: Stored) -> list[str]:
     return remarks
 
 
+def _worst_excesses(stored: Stored, chosen: Array, *, enforced: bool) -> str:
+    """For each limit, in how many of the chosen runs it is exceeded, and where by the most."""
+    runs = stored.runs["run"][chosen]
+    read = runs[:: -(-len(runs) // _MOST_READ)]
+    counts, worst = Counter[str](), dict[str, tuple[float, str]]()
+    for details in stored.arrays(["solutions/details"], read).get("solutions/details", ()):
+        found = [v for v in json.loads(details)["violations"] if v["enforced"] == enforced]
+        counts.update({violation["limit"] for violation in found})
+        for v in found:
+            excess = abs(float(v["value"]) - float(v["bound"]))
+            amount = f"{excess:.3g} {v['unit']}".rstrip()
+            entry = excess, f", by up to {amount} ({v['place']})" * (v["limit"] != NO_POWER_FLOW)
+            worst[v["limit"]] = max(worst.get(v["limit"], entry), entry)
+    parts = [f"{limit} in {count:,}{worst[limit][1]}" for limit, count in counts.most_common()]
+    among = f", among {len(read):,} of them" * (len(read) < len(runs))
+    return f" At fault{among}: {'; '.join(parts)}." if parts else ""
+
+
+def _networks(stored: Stored, chosen: Array) -> list[dict[str, Any]]:
+    """The definitions of the chosen runs' AC and DC scenarios."""
+    scenarios = map(stored.study["scenarios"].get, set(stored.runs["scenario"][chosen]))
+    return [s["definition"] for s in scenarios if s["kind"] in ("ac-opf", "dc-opf")]
+
+
+def _keys_to_try(stored: Stored, chosen: Array) -> str:
+    labels = set(stored.runs["algorithm"][chosen])
+    methods = [stored.study["algorithms"][label]["definition"] for label in labels]
+    networks, keys = _networks(stored, chosen), []
+    if any("constraints" not in network for network in networks):
+        keys.append('constraints = "repair"')
+    useful = {"selection": '"feasibility"'}
+    useful |= {"start": '"base"', "write_back": "true"} if networks else {}
+    keys += [f"{k} = {value}" for k, value in useful.items() if any(k not in m for m in methods)]
+    return f" Try {', '.join([*keys, 'or more evaluations']) if keys else 'more evaluations'}."
+
+
+def _keys_to_enforce(stored: Stored, chosen: Array) -> str:
+    if not any("limits" in network for network in _networks(stored, chosen)):
+        return " `mpiopf show` lists them."
+    return (
+        ' To hold them, add them to `limits`, with constraints = "repair" and "v" among `controls`.'
+    )
+
+
 def what_went_wrong(stored: Stored) -> list[str]:
     runs, references, remarks = stored.runs, stored.references, []
     failed = runs["status"] == "failed"
@@ -45,12 +98,18 @@ def what_went_wrong(stored: Stored) -> list[str]:
             f"`mpiopf show` has each one's traceback. Run {runs['run'][first]}: "
             + runs["error"][first].splitlines()[-1]
         )
-    if infeasible := np.sum(~runs["feasible"] & ~failed):
-        remarks.append(f"{infeasible:,} runs found no feasible point.")
-    if exceeding := np.count_nonzero(runs["unenforced"]):
+    if (infeasible := ~runs["feasible"] & ~failed).any():
         remarks.append(
-            f"{exceeding:,} solutions exceed limits that the job does not enforce; "
-            "`mpiopf show` lists them."
+            f"{counted(int(infeasible.sum()), 'run')} found no feasible point."
+            + _worst_excesses(stored, infeasible, enforced=True)
+            + _keys_to_try(stored, infeasible)
+        )
+    if (exceeding := runs["unenforced"] > 0).any():
+        remarks.append(
+            f"Limits that the job does not enforce are exceeded in "
+            f"{counted(int(exceeding.sum()), 'solution')}."
+            + _worst_excesses(stored, exceeding, enforced=False)
+            + _keys_to_enforce(stored, exceeding)
         )
     for status, what in (
         ("infeasible", "are proved infeasible"),
