@@ -76,7 +76,7 @@ def is_confirmed(results, name, method):
     return is_feasible and abs(fuel_cost(solved) / best.objective - 1) < 1e-7
 
 
-def _row(name, repeats=5):
+def _row(name, repeats):
     results = results_of(
         "networks", name, METHODS, evaluations=200_000, repeats=repeats, **RECOMMENDED
     )
@@ -101,7 +101,7 @@ def networks():
     }
     header = ["case", "optimum", *(f"`{name}`" for name in METHODS), "feasible", "confirmed"]
     for group, names in groups.items():
-        publish(PAGE, group, table(header, [_row(name) for name in names]))
+        publish(PAGE, group, table(header, [_row(name, 1 if group == "large" else 5) for name in names]))
 
 
 def options():

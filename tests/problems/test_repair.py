@@ -110,7 +110,7 @@ def test_a_candidates_bits_do_not_depend_on_its_neighbours(kind):
     p = problem(**KINDS[kind], **REPAIR)
     X = np.vstack([population(p, 20), population(p, 21, reach=0.1)])
     whole = p.score(X, True)
-    assert 0 < np.mean(whole[:, 1] <= 1e-6)
+    assert np.mean(whole[:, 1] <= 1e-6) > 0
 
     @given(st.lists(st.integers(0, 40), min_size=1, max_size=12))
     def check(rows):

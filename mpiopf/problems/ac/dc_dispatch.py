@@ -11,7 +11,7 @@ from mpiopf.problems.systems import USUAL_LOSS, AcSystem
 
 _SEGMENTS = 8  # of each unit's cost
 _REACTIVE_ROOM = 0.95  # of a rating, left to active power
-_VOLTAGE = 0.7  # of the way up each band: high voltages carry more, and lose less
+_VOLTAGE = 0.9  # of the way up each band: high voltages carry more, and lose less
 _OVERLOAD_PRICE = 10  # times the dearest MW
 
 
