@@ -132,7 +132,7 @@ def pin(sources: Mapping[str, Source]) -> None:
 
 
 def is_pinned(module: str) -> bool:
-    return module != "__main__" and module in _FINDER.sources
+    return module in _FINDER.sources
 
 
 def forget_changed() -> None:

@@ -22,7 +22,6 @@ from mpiopf.store.ranks import read_ranks
 from mpiopf.store.reading import Stored
 
 _MOST_LINES = 8
-_CRASHES_AS_WORK = 10  # so many times a batch job requeues itself after a crash alone
 
 
 def print_summary(stored: Stored) -> None:
@@ -74,7 +73,7 @@ def print_status(folder: Path) -> None:
 
 
 def print_work(folder: Path, shard_text: str | None) -> None:
-    """Evaluations in finished runs and checkpoints, plus reference solves and known crashes."""
+    """Evaluations in finished runs and checkpoints, plus reference solves."""
     shard = parse_shard(shard_text or "0/1")
     assert shard
     stored = Stored(folder)
@@ -87,8 +86,7 @@ def print_work(folder: Path, shard_text: str | None) -> None:
         work += checkpoint.evaluations * bool(
             shard.holds(run) and run not in stored.finished("runs")
         )
-    crashes = sum(shard.holds(stored.grid.run_of(crash.key)) for crash in _crashes(stored))
-    print(work + min(crashes, _CRASHES_AS_WORK))
+    print(work)
 
 
 def drop(folder: Path, algorithm: str | None, scenario: str | None) -> None:

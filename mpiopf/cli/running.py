@@ -5,6 +5,7 @@ import shlex
 
 from mpiopf.cli.inspecting import print_summary
 from mpiopf.errors import InputError
+from mpiopf.runner.ending import bounded_start
 from mpiopf.runner.folder import compatible_study, stored_study
 from mpiopf.runner.launch import DONE, launch, runnable_job
 from mpiopf.runner.launcher import launched_as
@@ -28,7 +29,8 @@ def seconds(text: str | None, flag: str = "--max-time") -> float | None:
 
 
 def run(job: str, options: Options, stop: StopRequest) -> int:
-    world = connect()
+    with bounded_start(options, stop):
+        world = connect()
     outcome = launch(job, options, world, stop, warn)
     if world.rank:
         return DONE

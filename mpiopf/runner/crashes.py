@@ -1,13 +1,14 @@
 """Leave a traceback in the rank's file when the process ends itself.
 
-SIGKILL leaves none. So a kill from outside, or by the launcher after another rank has died, is
-never held against a run.
+A SIGKILL from outside leaves none. So a kill by the user, or by the launcher after another rank has
+died, is never held against a run.
 """
 
 import ctypes
 import faulthandler
 import os
 import platform
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -38,7 +39,7 @@ def _reporting_signals(descriptor: int) -> Iterator[None]:
 
 
 class CrashLog(ExitStack):
-    """Covers fatal signals, `os._exit`, and C's `exit`, which Fortran's STOP calls too."""
+    """Covers fatal signals, `os._exit`, `os.kill`, and C's `exit` (and so Fortran's STOP)."""
 
     def __init__(self, descriptor: int) -> None:
         super().__init__()
@@ -46,6 +47,8 @@ class CrashLog(ExitStack):
         self.enter_context(_reporting_signals(descriptor))
         self._real_exit, os._exit = os._exit, self._exit
         self.callback(setattr, os, "_exit", self._real_exit)
+        self._real_kill, os.kill = os.kill, self._kill
+        self.callback(setattr, os, "kill", self._real_kill)
         if libc := _glibc():
             self._handler = _ExitHandler(lambda _: self._report("a call of exit in native code"))
             owner = ctypes.c_void_p(id(self))
@@ -62,3 +65,8 @@ class CrashLog(ExitStack):
     def _exit(self, status: int) -> NoReturn:
         self._report(f"os._exit({status})")
         self._real_exit(status)
+
+    def _kill(self, pid: int, number: int, /) -> None:
+        if (pid, number) == (self._pid, signal.SIGKILL):
+            self._report("a SIGKILL to itself")
+        self._real_kill(pid, number)

@@ -1,15 +1,17 @@
 """End a launch that did not stop in time, and say why. Any rank may have to."""
 
+import math
 import os
 import sys
 import time
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager, suppress
 from typing import NoReturn
 
-from mpiopf.runner.launcher import limit_open_mpi
+from mpiopf.runner.guard import ASKED, Guard
+from mpiopf.runner.launcher import launched_as, limit_open_mpi
 from mpiopf.runner.plan import Options
-from mpiopf.runner.stop import STOPPED
+from mpiopf.runner.stop import INTERRUPTED, STOPPED, StopRequest
 from mpiopf.runner.world import World
 from mpiopf.store.liveness import troubles
 from mpiopf.store.ranks import Identity, TaskKey, describe_task, note_path, read_ranks
@@ -34,6 +36,15 @@ def last_words(rank: str, task: TaskKey | None) -> str:
     return f"Stopped by force: {rank} {what}. {_RESUME}"
 
 
+@contextmanager
+def bounded_start(options: Options, stop: StopRequest) -> Iterator[None]:
+    """For MPI's own start, which waits for every rank, and before the watch can begin."""
+    with closing(Guard(options.grace, "" if launched_as()[0] else INTERRUPTED)) as guard:
+        guard.state[ASKED] = 0 if stop.reason else options.max_time or math.inf
+        guard.last_words(f"Stopped by force: not every rank joined the launch. {_RESUME}")
+        yield
+
+
 def report_trouble(options: Options, own: Identity, unheard: Collection[int]) -> list[str] | None:
     """What holds the launch up; None if another rank has undertaken to say so."""
     try:
@@ -46,7 +57,9 @@ def report_trouble(options: Options, own: Identity, unheard: Collection[int]) ->
     skew = next((s.heartbeat - s.pulse.time for s in ranks if s.identity == own), 0.0)
     skew = skew if abs(skew) > 2 * own.beat else 0.0
     ranks = [state._replace(heartbeat=state.heartbeat - skew) for state in ranks]
-    return troubles(ranks, time.time(), _SILENT_BEATS * own.beat, is_overdue=True, unheard=unheard)
+    found = troubles(ranks, time.time(), _SILENT_BEATS * own.beat, is_overdue=True, unheard=unheard)
+    absent = sorted(set(unheard) - {state.identity.rank for state in ranks})
+    return found + [f"rank {rank} is silent, and has no file in the folder" for rank in absent]
 
 
 def abort(world: World, reason: str, report: list[str]) -> NoReturn:

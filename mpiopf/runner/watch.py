@@ -22,7 +22,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import FrameType
 
-from mpiopf import pinned
+from mpiopf.runner.activity import Activity, activity
 from mpiopf.runner.crashes import CrashLog
 from mpiopf.runner.ending import abort, last_words, report_trouble, tell
 from mpiopf.runner.guard import ASKED, CLOCK, IS_WORKING, OVERDUE, SIGNAL, Guard
@@ -30,7 +30,7 @@ from mpiopf.runner.plan import Options
 from mpiopf.runner.roll import Roll
 from mpiopf.runner.stop import INTERRUPTED, Stopped, StopRequest, TimedOut
 from mpiopf.runner.world import World
-from mpiopf.store.incidents import IN_MPI, too_long
+from mpiopf.store.incidents import too_long
 from mpiopf.store.liveness import STALL_BEATS
 from mpiopf.store.ranks import Identity, Pulse, RankFile, TaskKey, describe_task, note_path
 
@@ -39,13 +39,6 @@ _PERIOD = 0.25  # seconds
 _LONG_STEP = 0.5  # seconds
 _LOST_AFTER_GRACES = 4  # a rank that is silent for so long stops the launch
 _NUDGE = signal.SIGURG  # which is ignored by default, so a late one does no harm
-
-
-def _users_place(frame: FrameType | None) -> str:
-    """The innermost line of the user's code in a stack, if it has any."""
-    while frame and not pinned.is_pinned(frame.f_globals.get("__name__", "")):
-        frame = frame.f_back
-    return f"{frame.f_code.co_filename}, line {frame.f_lineno}" if frame else ""
 
 
 class Watch(ExitStack):
@@ -66,7 +59,7 @@ class Watch(ExitStack):
         self._roll: Roll | None = None
         self._crashes = self.enter_context(ExitStack())
         self.chores: Callable[[], None] | None = None
-        self._moved = self._left_users = self._next_beat = self._next_roll = 0.0
+        self._moved = self._looked = self._free = self._next_beat = self._next_roll = 0.0
         self._longest = self._still_before = 0.0
         self._has_spread_stop = self._has_called_roll = False
         self.begin(None)
@@ -91,6 +84,8 @@ class Watch(ExitStack):
         who = Identity(launch, world.rank, world.host, shard, self._beat, options.max_run_time)
         self._file = RankFile(options.out, who)
         self._guard.start_beating(self._file.descriptor, self._beat)
+        self._next_roll = self._state[CLOCK] + self._lost_after() / 4
+        self._roll = Roll(world, options.out, launch, self._state[CLOCK])
 
     def start_work(self) -> None:
         """From here on there may be something to save, so Ctrl-C is a request like the others."""
@@ -103,9 +98,6 @@ class Watch(ExitStack):
         if threading.current_thread() is threading.main_thread():
             previous = signal.signal(_NUDGE, self._on_nudge)
             self.callback(signal.signal, _NUDGE, previous or signal.SIG_DFL)
-        launch = self._file.identity.launch
-        self._next_roll = self._state[CLOCK] + self._lost_after() / 4
-        self._roll = Roll(self._world, self._options.out, launch, self._state[CLOCK])
 
     def begin(self, task: TaskKey | None, allowance: float = 0.0) -> None:
         """Note the task in progress. `allowance` is how long it may rightly go without a step."""
@@ -142,7 +134,7 @@ class Watch(ExitStack):
 
     def _on_nudge(self, number: int, frame: FrameType | None) -> None:
         """In the main thread. Only the user's code is interrupted: ours may be amid a message."""
-        if self._task and (place := _users_place(frame)):
+        if self._task and (place := activity(frame).place):
             self.check_time(place)
             if self._grace_used() > _INTERRUPT:
                 stuck = f"{self._name} was stuck in {describe_task(self._task)}, at {place}"
@@ -158,12 +150,12 @@ class Watch(ExitStack):
                 return
 
     def _look(self) -> None:
-        now, frame = self._state[CLOCK], sys._current_frames()[self._main]
-        place, file = _users_place(frame), Path(frame.f_code.co_filename)
-        is_waiting = bool(IN_MPI.search(file.as_posix())) or (
-            not place and file.parent.name == "store"
-        )
-        del frame
+        now, doing = self._state[CLOCK], activity(sys._current_frames()[self._main])
+        place, is_waiting = doing.place, doing.is_waiting
+        if doing.is_compiling:  # which is not the run's time
+            self._deadline += now - self._looked
+            self.step()
+        self._looked = now
         if self._state[SIGNAL]:  # the main thread may be in native code, and not run its handler
             self.stop.ask(signal.Signals(int(self._state[SIGNAL])).name)
         if self._roll:
@@ -171,9 +163,9 @@ class Watch(ExitStack):
         if self._file and now >= self._next_beat:
             self._pulse(self._file, now, is_waiting, place)
         if self._state[IS_WORKING]:
-            self._limit_task(now, is_waiting)
+            self._limit_task(now, is_waiting or doing.is_compiling)
         else:
-            self._limit_preparation(now, place)
+            self._limit_preparation(now, doing)
         if self.stop.is_due():
             self._state[ASKED] = min(self._state[ASKED], now)
             self._enforce_stop(place)
@@ -219,11 +211,14 @@ class Watch(ExitStack):
             self.note_timeout()
             self.stop.ask("a run that is over its time limit and cannot be interrupted")
 
-    def _limit_preparation(self, now: float, place: str) -> None:
-        """--max-time waits for the work to start, but not for user's code that never returns."""
-        self._left_users = self._left_users if place else now
-        limit = self._options.max_time or math.inf
-        if now > limit and now - self._left_users > _ROOT_ABORTS * self._options.grace:
+    def _limit_preparation(self, now: float, doing: Activity) -> None:
+        """--max-time lets the work start, unless the user's code or another rank holds that up."""
+        is_over = now > (self._options.max_time or math.inf)
+        if not self._world.rank:
+            self._free = self._free if doing.place or doing.is_in_mpi else now
+        elif is_over:
+            self._free = now - self._roll.call(now) if self._roll else now
+        if is_over and now - self._free > _ROOT_ABORTS * self._options.grace:
             self._state[ASKED] = min(self._state[ASKED], now - _ROOT_ABORTS * self._options.grace)
             self.stop.ask("the time limit")
 
@@ -231,13 +226,12 @@ class Watch(ExitStack):
         rank = self._world.rank
         if not self._may_exit or self._grace_used() < (_OTHER_ABORTS if rank else _ROOT_ABORTS):
             return
-        if self._file and self._state[IS_WORKING]:
-            unheard = self._roll.unheard if self._roll else set()
-            report = report_trouble(self._options, self._file.identity, unheard)
+        if self._file and self._roll:
+            report = report_trouble(self._options, self._file.identity, self._roll.unheard)
         else:
-            at = f", at {place}" if place else ""
-            stuck = "rank 0 does not answer" if rank else f"{self._name} was still preparing{at}"
-            report = [stuck] if rank < 2 else None
+            report = [] if rank < 2 else None
+        if report == [] and not self._state[IS_WORKING]:
+            report = [f"{self._name} had not begun to work" + (f", at {place}" if place else "")]
         self._guard.last_words("")
         if report is not None:
             self._crashes.close()

@@ -4,24 +4,26 @@ import time
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from mpiopf.store.ranks import RankState, describe_task, read_rank, read_ranks
+from mpiopf.store.ranks import Identity, RankState, describe_task, rank_path, read_rank, read_ranks
 
 # Beats without a sign before `status` calls a rank silent, or a step stuck. Far above the delays
 # of a loaded machine, since the heartbeat needs microseconds of a core.
 STALL_BEATS = 20
 _OBSERVED_BEATS = 3
+_LONG_DEAD_BEATS = 300  # ample for clocks that differ
 
 
-def _still_beats(root: RankState) -> bool:
-    beat = root.identity.beat
-    if time.time() - root.heartbeat > 15 * STALL_BEATS * beat:  # ample for clocks that differ
+def _still_beats(folder: Path, root: Identity) -> bool:
+    def heartbeats() -> list[float]:  # of rank 1 too, as rank 0 alone may be frozen
+        states = (read_rank(rank_path(folder, root.launch, rank)) for rank in (0, 1))
+        return [state.heartbeat for state in states if state and not state.pulse.has_ended]
+
+    before, deadline = heartbeats(), time.monotonic() + _OBSERVED_BEATS * root.beat
+    if time.time() - max(before, default=0) > _LONG_DEAD_BEATS * root.beat:
         return False
-    deadline = time.monotonic() + _OBSERVED_BEATS * beat
-    while (now := read_rank(root.path)) and time.monotonic() < deadline:
-        if now.heartbeat != root.heartbeat:
-            return not now.pulse.has_ended
+    while time.monotonic() < deadline and heartbeats() == before:
         time.sleep(0.1)
-    return False
+    return bool(set(heartbeats()) - set(before))
 
 
 def live_launches(
@@ -32,7 +34,10 @@ def live_launches(
     for root in read_ranks(folder, rank=0):
         if root.identity.launch not in but:
             lives = root.process_lives()
-            if lives or (lives is None and (is_locked(root.identity.shard) or _still_beats(root))):
+            if lives or (
+                lives is None
+                and (is_locked(root.identity.shard) or _still_beats(folder, root.identity))
+            ):
                 live.append(root)
     return live
 

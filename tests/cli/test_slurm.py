@@ -16,13 +16,13 @@ from tests.runner.jobs import (
     EVERY_KIND,
     HOLDING_THE_INTERPRETER,
     LONG_RUNS,
-    SITING,
     serial_rows,
     statuses,
     troubled,
 )
 from tests.support import BIN, ROOT, call, cli, exported, wait_for, write
 
+TINY = 'evaluations = 50\n[problem]\nkind = "function"\n[algorithms.hbo]'
 AWKWARD = 'it\'s a "study" $(touch x) #1'
 
 
@@ -171,7 +171,7 @@ def test_a_two_node_job(flags):
 @pytest.mark.slurm
 @pytest.mark.parametrize("out", ["back\\slash %j", "100%j"])
 def test_tasks_per_node_and_signs_that_slurm_reads_in_a_path(out):
-    serial_rows(SITING)
+    serial_rows(TINY)
     (job,) = submit("--out", out, "--nodes", 2, "--directive=--ntasks-per-node=2")
     assert ended(job) == ("COMPLETED", 0) and "on 4 rank(s)" in logs(out)
 
@@ -179,15 +179,16 @@ def test_tasks_per_node_and_signs_that_slurm_reads_in_a_path(out):
 @pytest.mark.slurm
 @pytest.mark.parametrize("mpi", ["none", "pmi2"])
 def test_commands_typed_into_an_interactive_step(mpi):
-    expected = serial_rows(SITING)
+    expected = serial_rows(TINY)
     write(
         "typed.sh",
         """[ "$SLURM_PROCID" = 0 ] || exit 0
-        mpiopf run job.toml --out alone && mpiexec -n 2 mpiopf run job.toml --out two &&
+        mpiopf run job.toml --out alone &&
+        mpiexec -launcher fork -n 2 mpiopf run job.toml --out two &&
         srun --overlap --mpi=pmi2 -n 3 bash -c 'mpiopf run job.toml --out three; exit $?'""",
     )
     terminal = "import pty, sys; sys.exit(pty.spawn(sys.argv[1:]) != 0)"
-    shell = "srun", f"--mpi={mpi}", "-n", 4, "--pty", "bash", "typed.sh"
+    shell = "srun", f"--mpi={mpi}", "-n", 4, "--time=3", "--pty", "bash", "typed.sh"
     output = slurm(sys.executable, "-c", terminal, *shell)
     assert all(f"on {count} rank(s)" in output for count in (1, 2, 3)), output
     assert exported("alone") == exported("two") == exported("three") == expected

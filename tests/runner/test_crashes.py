@@ -45,10 +45,11 @@ def test_a_run_that_aborts_twice_fails_and_can_be_mended():
     ("trouble", "cause"),
     [
         ("os._exit(3)", "os._exit(3)"),
+        ("os.kill(os.getpid(), 9)", "a SIGKILL to itself"),
         ("ctypes.CDLL(None).exit(1)", "a call of exit"),
         ("t = threading.Thread(target=ctypes.string_at, args=[0]); t.start(); t.join()", "Segm"),
     ],
-    ids=["_exit", "exit", "thread"],
+    ids=["_exit", "kill", "exit", "thread"],
 )
 def test_other_ways_to_die_are_named(trouble, cause):
     troubled(trouble)

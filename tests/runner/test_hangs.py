@@ -2,7 +2,10 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
+import types
 from pathlib import Path
 
 import pytest
@@ -18,7 +21,7 @@ from tests.runner.jobs import (
     statuses,
     troubled,
 )
-from tests.support import call, cli, exported, ranks_of, start, wait_for, write
+from tests.support import BIN, call, cli, exported, ranks_of, start, wait_for, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:some runs failed")
 slow = pytest.mark.slow
@@ -116,6 +119,17 @@ def test_a_run_over_its_time_limit_fails_and_waits_for_a_higher_limit():
     assert {path.name for path in Path("out").iterdir()} == {".lock", "study.json", "results.h5"}
 
 
+def test_a_class_in_the_calling_script_is_interrupted_too(monkeypatch):
+    troubled("time.sleep(1e6)")
+    main = types.ModuleType("__main__")
+    main.__file__ = str(Path("mine.py").absolute())
+    monkeypatch.setitem(sys.modules, "__main__", main)
+    exec(Path("mine.py").read_text(), vars(main))
+    write("job.toml", Path("job.toml").read_text().replace("mine.py", "__main__"))
+    exec("import mpiopf; mpiopf.run('job.toml', 'out', max_run_time=0.5, quiet=True)", vars(main))
+    assert statuses("out").count("failed") == 1
+
+
 def test_a_built_in_method_obeys_the_time_limit_of_a_run():
     job = {"evaluations": 10**12, "problem": {"kind": "function"}, "algorithms": {"hbo": {}}}
     assert "limit of 0.1 s" in mpiopf.run(job, "out", max_run_time=0.1, quiet=True).runs.error[0]
@@ -163,6 +177,29 @@ def test_the_time_limit_ends_a_hang_in_the_import_of_the_users_file():
     process = launch("--max-time", 1)
     wait_for(Path("entered").exists)
     assert "mine.py, line 3" in ended(process)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("frozen", [0, 1])
+@pytest.mark.parametrize("moment", ["start", "plan"])
+def test_the_time_limit_ends_a_launch_whose_rank_froze_before_the_work(frozen, moment):
+    troubled("pass")
+    write(
+        "freezing.py",
+        "import os, signal\n"
+        "from mpiopf.cli import entry, running\n"
+        "from mpiopf.runner import launch\n"
+        "freeze = lambda *_: signal.raise_signal(signal.SIGSTOP)\n"
+        f"if os.environ['PMI_RANK'] == '{frozen}':\n"
+        f"    running.connect = {'freeze' if moment == 'start' else 'running.connect'}\n"
+        "    launch.meet = lambda *a, meet=launch.meet: (meet(*a), freeze())\n"
+        "entry.main()",
+    )
+    flags = "run", "job.toml", "--max-time", "1", "--grace", str(GRACE)
+    words = [BIN / "mpiexec", "-n", "2", sys.executable, "freezing.py", *flags]
+    process = subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    said = "not every rank joined" if moment == "start" else f"rank {frozen} on"
+    assert said in ended(process, 60)
 
 
 @pytest.mark.long

@@ -27,6 +27,14 @@ from tests.support import call, cli, exported, ranks_of, start, wait_for, write
 
 JOBS = {
     "single": 'problem = { kind = "chp", case = "chp24" }\nalgorithms = { hbo = {}, mpa = {} }',
+    "pareto": (
+        'problem = { kind = "chp", case = "eed6", objectives = ["cost", "emission"] }\n'
+        "algorithms = { nsga2 = {}, moead = {} }"
+    ),
+    "coupled": (
+        'problem = { kind = "chp", case = "ded5" }\nhours = { profile = "ded5", coupled = true }\n'
+        "algorithms = { lshade = {} }"
+    ),
 }
 OUT = Path("out")
 CHECKPOINT_SECONDS = 0.01
