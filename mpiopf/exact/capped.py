@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -125,16 +126,31 @@ def _dc(problem: Any) -> Descend:
     return _descent(form, _objectives(problem, form, at), len(x))
 
 
+def _without_valve_points(hour: Any) -> Any:
+    smooth, fleet = copy.copy(hour), hour.system.fleet.without(["valve_points"])
+    smooth.terms = [type(term)(replace(hour.system, fleet=fleet)) for term in hour.terms]
+    return smooth
+
+
 def _fleet(problem: Any) -> Descend:
-    def stated(start: Array) -> Descend:
+    def stated(start: Array, changed: Callable[[Any], Any] = lambda hour: hour) -> Descend:
         form = Smooth(holds_pieces=False)
         x = form.variable(len(start), problem.lower, problem.upper, start)
-        objectives = sum(_objectives(hour, form, at) for hour, at in problem.hourly(form, x))
-        return _descent(form, objectives, len(start))
+        hourly = problem.hourly(form, x)
+        return _descent(form, sum(_objectives(changed(h), form, at) for h, at in hourly), len(x))
 
-    if any(unit.region for unit in problem.system.fleet.units):  # each stays in its starting slab
-        return lambda start, aim: stated(start)(start, aim)
-    return stated(problem.lower)
+    system = problem.system
+    is_wavy = system.fleet.column("valve_amp").any()
+    if not (is_wavy or system.stores or any(unit.region for unit in system.fleet.units)):
+        return stated(problem.lower)
+
+    def descend(start: Array, aim: Aim) -> Ended:
+        """A form holds the arch, the slab and the store's direction of its start."""
+        if is_wavy:  # the best arches lie near the optimum of the smooth costs
+            start = stated(start, _without_valve_points)(start, aim).x
+        return stated(start)(start, aim)
+
+    return descend
 
 
 _FORMS = {"ac": _network, "dc": _dc, "dispatch": _fleet}

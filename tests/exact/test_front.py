@@ -66,8 +66,9 @@ def test_each_point_of_a_convex_front_is_the_optimum_of_a_weighted_sum():
         bundled_job("front-30")["problem"] | {"objectives": ["cost", "emission"], "ignore": []},
         bundled_job("front-diab")["problem"]
         | {"objectives": ["cost", "loss"], "taps": {"branches": [11, 12, 15, 36], "step": 0.025}},
+        {"kind": "dispatch", "case": "deed10", "objectives": ["cost", "emission"]},
     ],
-    ids=["four", "samples", "three", "valve points and zones", "steps"],
+    ids=["four", "samples", "three", "valve points and zones", "steps", "fleet"],
 )
 def test_no_search_is_better_than_the_reference(keys):
     write("units.csv", UNITS)
@@ -75,6 +76,13 @@ def test_no_search_is_better_than_the_reference(keys):
     print(runs.hypervolume_percent.tolist())
     assert set(runs.normalised_by) == {"reference front"}
     assert runs.hypervolume_percent.between(90, 100.2).all()
+
+
+def test_the_ends_of_a_fleets_front_are_its_proved_optima():
+    keys, names = {"kind": "dispatch", "case": "eed6"}, ["cost", "emission"]
+    optima = [solve(problem(**keys, objective=n), ReferenceSettings()).optimum for n in names]
+    assert front_of(**keys, objectives=names).min(axis=0) == pytest.approx(optima, rel=1e-5)
+    assert optima[0] == pytest.approx(606.00, abs=0.005)  # as published
 
 
 @pytest.mark.slow
