@@ -2,21 +2,31 @@
 
 import math
 import time
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from mpiopf.arrays import Array
 from mpiopf.exact.bounds import lower_bound
-from mpiopf.exact.forms.polar import polar_of
-from mpiopf.exact.pieces import Node, Search
+from mpiopf.exact.forms.polar import Polar
+from mpiopf.exact.pieces import WARM, Node, Search
 from mpiopf.exact.reference import Best, Reference, ReferenceSettings, Tick
 from mpiopf.problems.ac.problem import AcProblem
+from mpiopf.problems.systems import AcSystem, once_per_scenario
 from mpiopf.problems.uncertainty.extensive import Extensive
 from mpiopf.problems.uncertainty.stochastic import StochasticProblem
 
 # Our own power flow ends within 1e-8 of IPOPT's state, which can be just beyond an active limit.
 _MARGINS = (1e-7, 1e-6)
 _SAME = 1e-7  # relative
+
+
+@once_per_scenario
+def _built(system: AcSystem, samples: int, *, problem: AcProblem) -> tuple[Polar, Any]:
+    """The form and its two solvers, each of which is built when it is first needed."""
+    polar = Polar(problem, samples)
+    return polar, cache(lambda is_warm: polar.solver(polar.objective, **WARM if is_warm else {}))
 
 
 def _is_as_low(value: float, least: float) -> bool:
@@ -28,7 +38,8 @@ class _Descent:
 
     def __init__(self, form: Extensive, start: Array, best: Best) -> None:
         self._form, self._best = form, best
-        self._polar, solvers = polar_of(form)
+        self._polar, solvers = _built(form.inner.system, len(form.probability), problem=form.inner)
+        self.has_choices = bool(self._polar.choices)
         self.search = Search(self._polar.choices, solvers, self.arguments(start))
         self.converged = math.inf  # the best offer at which IPOPT had converged
 
@@ -77,7 +88,7 @@ def solve(
 
     best, rng = Best(problem), np.random.default_rng(0)
     descent = _Descent(form, form.inner.base_point[form.free], best)
-    search, has_choices = descent.search, bool(polar_of(form)[0].choices)
+    search, has_choices = descent.search, descent.has_choices
     tick()
     roots = [search.relax()]
     while len(roots) < settings.starts and goes_on():

@@ -1,11 +1,11 @@
 """The search over steps, zones, fuels and valve arches, and the optima of the standard suite."""
 
+from copy import copy
 from itertools import product
 
 import numpy as np
 import pytest
 
-from mpiopf.exact.forms.polar import local_optimum
 from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.exact.solve import polish, solve
 from mpiopf.exact.solvers import ipopt
@@ -65,13 +65,13 @@ def test_stepped_dispatch_on_57_buses_is_no_worse_than_known():
 
 def test_the_search_finds_the_best_of_all_steps():
     p = problem(**DIAB, taps={"branches": [11, 36], "step": 0.07})
-    form, taps, values = p.extensive(), [p.names.index(name) for name in ("T11", "T36")], []
+    taps, values = [p.names.index(name) for name in ("T11", "T36")], []
     for ratios in product([0.9, 0.97, 1.04], repeat=2):
-        lower, upper = form.lower.copy(), form.upper.copy()
-        lower[taps] = upper[taps] = ratios
-        status, x = local_optimum(form._replace(lower=lower, upper=upper), (lower + upper) / 2)
-        values += [p.evaluate(x).objective[0]] * (status == "solved")
-    assert len(values) > 2 and reference(p).optimum == pytest.approx(min(values), rel=1e-7)
+        held = copy(p)
+        held.lower, held.upper = p.lower.copy(), p.upper.copy()
+        held.lower[taps] = held.upper[taps] = ratios
+        values += [value] if (value := reference(held, starts=1).optimum) > 0 else []
+    assert np.ptp(values) > 1 and reference(p).optimum == pytest.approx(min(values), rel=1e-7)
 
 
 def test_coarse_steps_beat_a_plain_method():

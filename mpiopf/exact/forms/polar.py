@@ -1,7 +1,5 @@
 """A local optimum of an AC problem: IPOPT on the polar power-flow equations."""
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import casadi
@@ -9,13 +7,12 @@ import numpy as np
 
 from mpiopf.arrays import Array
 from mpiopf.exact.forms.smooth import Choice, Smooth, Symbols
-from mpiopf.exact.pieces import WARM, Search
-from mpiopf.exact.solvers.ipopt import Ended, Ipopt
+from mpiopf.exact.solvers.ipopt import Ipopt
 from mpiopf.problems.ac.problem import AcProblem
 from mpiopf.problems.controls import chosen
 from mpiopf.problems.pieces import Steps
 from mpiopf.problems.quantities import AcQuantities, Given, Voltages
-from mpiopf.problems.systems import AcSystem, once_per_scenario
+from mpiopf.problems.systems import AcSystem
 from mpiopf.problems.uncertainty.extensive import Extensive
 
 _LEAST_VOLTAGE = 0.1  # p.u.; keeps the iterates away from the equations' singular point
@@ -66,10 +63,6 @@ class Polar(Smooth):
     def solver(self, objective: Symbols, **options: Any) -> Ipopt:
         return Ipopt(self.program(objective) | {"p": casadi.vertcat(*self._parameters)}, **options)
 
-    def solvers(self, objective: Symbols) -> Callable[[bool], Ipopt]:
-        """For a `Search`. Each is built when it is first needed."""
-        return cache(lambda is_warm: self.solver(objective, **WARM if is_warm else {}))
-
     def arguments(self, form: Extensive, start: Array, margin: float = 0.0) -> dict[str, Array]:
         """The solver's, from the outer controls `start`. `margin` (p.u.) tightens the limits."""
         inner, network, count = form.inner, form.inner.system.network, len(form.lower)
@@ -98,20 +91,3 @@ class Polar(Smooth):
 def _tightened(lower: Array, upper: Array, margin: float) -> tuple[Array, Array]:
     room = np.where(upper - lower > 4 * margin, margin, 0)
     return lower + room, upper - room
-
-
-@once_per_scenario
-def _built(system: AcSystem, samples: int, *, problem: AcProblem) -> tuple[Polar, Any]:
-    polar = Polar(problem, samples)
-    return polar, polar.solvers(polar.objective)
-
-
-def polar_of(form: Extensive) -> tuple[Polar, Callable[[bool], Ipopt]]:
-    return _built(form.inner.system, len(form.probability), problem=form.inner)
-
-
-def local_optimum(form: Extensive, start: Array, margin: float = 0.0) -> Ended:
-    """`x` has the outer controls at which a brief search ends."""
-    polar, solvers = polar_of(form)
-    status, x = Search(polar.choices, solvers, polar.arguments(form, start, margin)).briefly()
-    return Ended(status, x[form.free])
