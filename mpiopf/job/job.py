@@ -41,7 +41,7 @@ _RECORDED_PACKAGES = (
 
 
 @cache
-def _versions() -> dict[str, str]:
+def installed_versions() -> dict[str, str]:
     versions = {"mpiopf": mpiopf.__version__, "python": platform.python_version()}
     for package in _RECORDED_PACKAGES:
         try:
@@ -274,7 +274,7 @@ class Job:
                 for label, algorithm in self.labels.items()
             },
             "data": {k: v for s in one_per_data.values() for k, v in s.shared_data().items()},
-            "versions": _versions(),
+            "versions": installed_versions(),
         }
 
 

@@ -12,7 +12,7 @@ import numba
 from llvmlite import binding
 
 from mpiopf.errors import InputError, listing
-from mpiopf.job.job import _versions
+from mpiopf.job.job import installed_versions
 from mpiopf.runner.watch import Watch
 from mpiopf.runner.world import World
 from mpiopf.store.environments import Environment
@@ -35,7 +35,7 @@ def _environment() -> Environment:
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
         digest.update(source.read_bytes())
-    return Environment(_versions(), digest.hexdigest()[:12], _cpu())
+    return Environment(installed_versions(), digest.hexdigest()[:12], _cpu())
 
 
 def _shows(path: Path, deadline: float) -> bool:
