@@ -55,7 +55,8 @@ def audit(problem: Problem, printed: Printed) -> Finding:
         for name, value in solution.figures.items():
             allowance[name] += max(abs(other.figures.get(name, value) - value) for other in moved)
     figures = []
-    for name in dict.fromkeys(["objective", "cost", "loss_mw", "deviation_pu", *printed.claims]):
+    usual = "objective", "cost", "loss_mw", "deviation_pu", "emission"
+    for name in dict.fromkeys([*usual, *printed.claims]):
         value, claim = float(solution.figures.get(name, math.nan)), printed.claims.get(name)
         if claim is not None:
             allowed = (

@@ -115,6 +115,8 @@ def print_audit(
             )
         require_extra(scenario)
     columns = read_solutions(find(table, Path(), "solutions"), problem) if table else []
+    if columns and columns[0].skipped:
+        warn(f"{table}: skipped {listing(map(repr, columns[0].skipped), 100)}")
     with announcing_compiles(say):
         reference = Reference("unknown", note=f"for the gap, {INSTALL}")
         if is_installed() or not needs_extra(scenario):

@@ -1,6 +1,7 @@
 """What the AC and the DC problem share: a case, its generators as controls, and its plants."""
 
 from collections.abc import Iterable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from mpiopf.network.demand import bus_loads, has_local_loads
 from mpiopf.network.load import load_case
 from mpiopf.powerflow.model import Network
 from mpiopf.problems.controls import Control, Controls, generator_names
+from mpiopf.problems.limits.zones import zones_of_controls
 from mpiopf.problems.measured import MeasuredProblem
 from mpiopf.problems.problem import Hour, Scenario, Sources
 from mpiopf.problems.settings import Plant
@@ -133,9 +135,15 @@ class NetworkProblem(MeasuredProblem):
             system.controls.lower,
             system.upper,
         )
+        zones = zones_of_controls(system)  # decoding leaves them; a repair does so by itself
+        self._zones = zones if len(zones) and settings.constraints != "repair" else None
         typical = sum(weight * term.typical() for weight, term in self.weighted)
         per_unit = max(1.0, system.case.base_mva / system.usual_load)
         self.excess_price = _PRICE_OVER_OBJECTIVE * (typical or 1.0) * per_unit
+
+    def _no_zones(self) -> Array | None:
+        """For `unrepaired`: an empty table needs no other kernel."""
+        return None if self._zones is None else self._zones[:0]
 
     def steps(self) -> Array:
         return np.where(self.system.controls.kind == "site", 1.0, self.system.controls.step)
@@ -144,7 +152,9 @@ class NetworkProblem(MeasuredProblem):
         return generator_names(self.system.case, "P")
 
     def as_stated(self, controls: Array) -> Solution:
-        solution = self.unrepaired.solution(controls)
+        plain = copy(self.unrepaired)
+        plain.reported = self.terms  # a table may print any of them
+        solution = plain.solution(controls)
         if solution.figures:
             solution.figures["objective"] = self.objective_of(solution)
         return solution

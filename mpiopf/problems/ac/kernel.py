@@ -30,6 +30,7 @@ from mpiopf.powerflow.state import (
 from mpiopf.problems.ac.repair import Repair, copy_where, repair_lanes
 from mpiopf.problems.ac.wiring import Point, Wiring, round_to_steps, schedule, start_voltages
 from mpiopf.problems.composing import Scoring, add_up, gather, measure_each, scatter
+from mpiopf.problems.limits.zones import leave_zones
 from mpiopf.selection.scores import DIVERGED, FIRST_EXCESS, VIOLATION
 
 
@@ -133,18 +134,21 @@ def evaluate(
     limits: tuple[Any, ...],
     scoring: Scoring,
     repair: Repair | None,
+    zones: Array | None,
     given: Array,
     candidates: Array,
     scores: Array,
 ) -> bool:
     """Score the candidates, starting from the `given` voltages if there are any.
 
-    Without a repair, none of its code is compiled. Returns whether any met a zero pivot.
+    Without a repair or zones, their code is not compiled. Returns whether any met a zero pivot.
     """
     has_zero_pivot, at = False, AcLanes(work.values, state)
     for first in range(0, len(candidates), WIDTH):
         gather(candidates, first, work.values)
         round_to_steps(wiring, work.values)
+        if zones is not None:
+            leave_zones(zones, work.values)
         if repair is not None:
             is_solved = repair_lanes(y, wiring, point, state, repair, work.values, tolerance)
         schedule(wiring, point, state, work.values)

@@ -108,25 +108,27 @@ class AcProblem(NetworkProblem):
 
     @property
     def unrepaired(self) -> "AcProblem":
-        if self._repair is None or not self._repair.rounds:
+        if self._zones is None and (self._repair is None or not self._repair.rounds):
             return self
         plain = copy(self)
-        plain._repair = self._repair._replace(rounds=0)
+        plain._repair = self._repair and self._repair._replace(rounds=0)
+        plain._zones = self._no_zones()
         return plain
 
     def _run_one(self, x: Array, score: Array) -> None:
         """By the pivoting solver if the kernel cannot cope. The state is left in every lane."""
         candidates, system = floats([x]), self.system
-        if self._kernel(self._repair, _NO_VOLTAGES, candidates, score[None]):
+        if self._kernel(self._repair, self._zones, _NO_VOLTAGES, candidates, score[None]):
             x = self._layout.work.values[: len(x), 0].copy()
             flow = system.admittance(x), system.scheduled(x), system.at_set_points(self.start, x)
             # Twice as exact, so that the kernel finds it solved.
             voltage = pivoting.solve(system.network, *flow, self.settings.tolerance / 2)
             if voltage is not None:
-                self._kernel(self.unrepaired._repair, voltage.view(float), floats([x]), score[None])
+                plain, given = self.unrepaired, voltage.view(float)
+                self._kernel(plain._repair, plain._zones, given, floats([x]), score[None])
 
     def run_kernel(self, candidates: Array, scores: Array) -> None:
-        if self._kernel(self._repair, _NO_VOLTAGES, candidates, scores):
+        if self._kernel(self._repair, self._zones, _NO_VOLTAGES, candidates, scores):
             for row in np.flatnonzero(scores[:, VIOLATION] >= DIVERGED):
                 self._run_one(candidates[row], scores[row])
 

@@ -10,6 +10,7 @@ from mpiopf.powerflow.dc import DcModel, solve_dc
 from mpiopf.powerflow.lanes import WIDTH, any_positive, broadcast, load, store
 from mpiopf.problems.balancing import Balancing, begin_balancing, rebalance
 from mpiopf.problems.composing import Scoring, add_up, gather, measure_each, scatter
+from mpiopf.problems.limits.zones import leave_zones
 from mpiopf.problems.room import enter_room
 from mpiopf.selection.scores import FIRST_EXCESS
 
@@ -82,12 +83,15 @@ def evaluate(
     limits: tuple[Any, ...],
     scoring: Scoring,
     repair: Balancing | None,
+    zones: Array | None,
     candidates: Array,
     scores: Array,
 ) -> None:
     first_slack = candidates.shape[1]
     for first in range(0, len(candidates), WIDTH):
         gather(candidates, first, at.values)
+        if zones is not None:
+            leave_zones(zones, at.values)
         if repair is not None:
             _balance(model, at, given, first_slack, repair)
         _solve(model, at, given, first_slack)

@@ -71,18 +71,20 @@ class DcProblem(NetworkProblem):
 
     @property
     def unrepaired(self) -> "DcProblem":
-        if self._repair is None:
+        if self._repair is None and self._zones is None:
             return self
-        return DcProblem(self.settings.model_copy(update={"constraints": "penalty"}), self.system)
+        plain = DcProblem(self.settings.model_copy(update={"constraints": "penalty"}), self.system)
+        plain._zones = self._no_zones()
+        return plain
 
     @cached_property
-    def _kernel(self) -> Callable[[Array, Array], None]:
+    def _kernel(self) -> Callable[[Array | None, Array, Array], None]:
         terms, limits, _ = self._tables
         arguments = self.system.model, self._lanes, self._injections, *self._tables, self._repair
         return partial(composed(kernel.evaluate, *terms, *limits, self._repair), *arguments)
 
     def run_kernel(self, candidates: Array, scores: Array) -> None:
-        self._kernel(candidates, scores)
+        self._kernel(self._zones, candidates, scores)
 
     def sites(self, x: Array) -> list[int]:
         """For each plant, which of its buses the candidate chooses."""
