@@ -7,7 +7,7 @@ import sys
 from importlib import import_module, metadata
 from pathlib import Path
 
-PARTS = ("evaluate", "kernel", "runs", "parallel", "scale")
+PARTS = ("evaluate", "kernel", "runs", "parallel", "scale", "release")
 PACKAGES = (
     "numba",
     "numpy",

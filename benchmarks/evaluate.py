@@ -34,9 +34,9 @@ _SOLVED_SHARE = 0.5  # of ours. A peer stops after ten iterations, so it may mis
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
 
 
-def populations(p):
-    """A uniform population, and the last candidates of an `hbo` run of 20,000 evaluations."""
-    (hbo,) = read_algorithm("hbo", {}, Effort(), Path())
+def late_population(p, keys):
+    """The last candidates of an `hbo` run."""
+    (hbo,) = read_algorithm("hbo", keys, Effort(), Path())
     search, seen = Search(p, hbo, RunKey("", 1, "hbo", 1), 0), []
 
     def score(candidates, with_controls):
@@ -45,8 +45,12 @@ def populations(p):
 
     while not search.is_over:
         search.step(score)
+    return np.vstack(seen)[-COUNT:]
+
+
+def populations(p):
     first = np.random.default_rng(0).uniform(p.lower, p.upper, (COUNT, len(p.lower)))
-    return {"first": first, "late": np.vstack(seen)[-COUNT:]}
+    return {"first": first, "late": late_population(p, {"evaluations": 20_000})}
 
 
 def agreeing(p, X, solve):

@@ -101,7 +101,9 @@ def networks():
     }
     header = ["case", "optimum", *(f"`{name}`" for name in METHODS), "feasible", "confirmed"]
     for group, names in groups.items():
-        publish(PAGE, group, table(header, [_row(name, 1 if group == "large" else 5) for name in names]))
+        publish(
+            PAGE, group, table(header, [_row(name, 1 if group == "large" else 5) for name in names])
+        )
 
 
 def options():

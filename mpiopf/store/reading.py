@@ -18,6 +18,7 @@ from mpiopf.store.grid import Grid
 from mpiopf.store.segments import open_segment
 
 _ATTEMPTS = 20  # a running launch may join or merge segments under a reader
+_BEFORE_RECORDED = {"selection": "penalty", "start": "uniform"}  # by the first release
 _BLOCK_ROWS = 2048
 # Relative. The first release's bounds made no allowance for the feasibility tolerance.
 _BOUND_TOLERANCE = 1e-5
@@ -174,6 +175,9 @@ class Stored:
         if self.grid.has_fronts:
             self.fronts = Fronts(self.grid, self.arrays, run, self.finished("references"))
             derived |= self.fronts.columns()
+        for name, default in _BEFORE_RECORDED.items():
+            if name in runs:
+                runs[name][runs[name] == ""] = default
         first = {name: runs[name] for name in layout.LEADING}
         rest = {name: runs[name] for name in sorted(runs.keys() - {"run", *derived, *first})}
         last: dict[str, Array] = {name: rest.pop(name) for name in ("seconds", "error")}

@@ -124,7 +124,21 @@ def verdict(p, x, rounding):
 
 def test_each_excess_is_not_excused_on_its_own():
     write("job.toml", '[problem]\ncase = "case57"')
-    values = ["87.79", "45.07", "72.86", "459.80", "97.63", "361.52", "1.00", "1.01", "1.01", "1.04", "1.04", "0.99", "0.99"]
+    values = [
+        "87.79",
+        "45.07",
+        "72.86",
+        "459.80",
+        "97.63",
+        "361.52",
+        "1.00",
+        "1.01",
+        "1.01",
+        "1.04",
+        "1.04",
+        "0.99",
+        "0.99",
+    ]
     (text,) = findings("job.toml", table_of(problem(case="case57").names, values)).values()
     assert text.startswith("X: infeasible") and "within the rounding" not in text
 

@@ -222,6 +222,7 @@ def test_format_version_1_opens_whole_and_resumes():
     assert "1 runs have a checkpoint" in call("status", "old/out").stdout
     call("show", "old/out", 0, "--matpower", "old.m")
     runs = mpiopf.run("old/job.toml", "old/out", quiet=True).runs
+    assert set(runs.selection) == {"penalty"} and not runs.write_back.any()
     assert runs.evaluations.tolist() == [50_000] * 4 and runs.seconds[:3].equals(
         results.runs.seconds
     )
