@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= results/day-118
 
-.PHONY: run test test-slow test-slurm test-long lint bench papers
+.PHONY: run test test-slow test-hosts test-slurm test-long lint bench papers
 
 run: .venv/.run
 	$(BIN)/mpiexec -n 2 $(BIN)/mpiopf run day-118 --out $(OUT)
@@ -14,13 +14,19 @@ test: .venv/.dev
 test-slow: .venv/.dev
 	$(BIN)/pytest -q -m slow -n auto --maxprocesses 4 --dist worksteal
 
+# Needs root, iproute2 and openmpi-bin.
+test-hosts: .venv/.dev
+	tests/with-hosts.sh $(BIN)/pytest -q -m hosts
+
 # Needs root; tests/with-slurm.sh lists the packages.
 test-slurm: .venv/.dev
 	tests/with-slurm.sh $(BIN)/pytest -q -m slurm
 
-# The 100-kill soak, every MATPOWER and PGLib case, and installs into new environments.
+# The 100-kill soak, every MATPOWER and PGLib case, installs into new environments, and as root,
+# 32 ranks on four hosts.
 test-long: .venv/.dev
 	$(BIN)/pytest -q -m long --timeout 3600
+	[ "$$(id -u)" != 0 ] || tests/with-hosts.sh $(BIN)/pytest -q -m long --timeout 3600 tests/runner/test_hosts.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check

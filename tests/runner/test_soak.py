@@ -27,6 +27,10 @@ from tests.support import call, cli, exported, ranks_of, start, wait_for, write
 
 JOBS = {
     "single": 'problem = { kind = "chp", case = "chp24" }\nalgorithms = { hbo = {}, mpa = {} }',
+    "repaired": (
+        'selection = "feasibility"\nstart = "base"\nwrite_back = true\nalgorithms = { hbo = {} }\n'
+        'problem = { case = "case30_diab2021", constraints = "repair" }'
+    ),
     "pareto": (
         'problem = { kind = "chp", case = "eed6", objectives = ["cost", "emission"] }\n'
         "algorithms = { nsga2 = {}, moead = {} }"
