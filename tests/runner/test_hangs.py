@@ -24,7 +24,7 @@ from tests.runner.jobs import (
 from tests.support import BIN, call, cli, exported, ranks_of, start, wait_for, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:some runs failed")
-slow = pytest.mark.slow
+slow, long = pytest.mark.slow, pytest.mark.long
 
 GRACE = 6
 IN_PYTHON = "time.sleep(1e6)"
@@ -81,7 +81,7 @@ def test_a_hang_on_rank_0_does_not_starve_the_others():
     assert "rank 0 on" in ended(process)
 
 
-@slow
+@long
 def test_the_time_limit_ends_a_launch_whose_interpreter_is_held():
     troubled(HOLDING_THE_INTERPRETER)
     process = launch("--max-time", 2, ranks=2)
@@ -89,8 +89,9 @@ def test_the_time_limit_ends_a_launch_whose_interpreter_is_held():
     assert f"{CURSED_RUN}, in native code" in ended(process)
 
 
-@slow
-@pytest.mark.parametrize(("frozen", "team"), [(0, 1), (1, 2)])
+@pytest.mark.parametrize(
+    ("frozen", "team"), [pytest.param(0, 1, marks=slow), pytest.param(1, 2, marks=long)]
+)
 def test_a_frozen_rank_is_named(frozen, team):
     expected = napping_rows()
     process = launch("--ranks-per-run", team, "--checkpoint-seconds", 0.05, ranks=2)
@@ -135,8 +136,11 @@ def test_a_built_in_method_obeys_the_time_limit_of_a_run():
     assert "limit of 0.1 s" in mpiopf.run(job, "out", max_run_time=0.1, quiet=True).runs.error[0]
 
 
-@slow
-@pytest.mark.parametrize("trouble", [IN_NATIVE_CODE, HOLDING_THE_INTERPRETER], ids=["free", "held"])
+@pytest.mark.parametrize(
+    "trouble",
+    [pytest.param(IN_NATIVE_CODE, marks=long), pytest.param(HOLDING_THE_INTERPRETER, marks=slow)],
+    ids=["free", "held"],
+)
 def test_an_overdue_run_that_cannot_be_interrupted_fails_at_the_next_launch(trouble):
     troubled(trouble)
     process = launch("--max-run-time", 1)
@@ -170,7 +174,7 @@ def test_ctrl_c_before_the_work_ends_the_process_at_once(trouble, ranks):
     assert "before any work" in ended(process, 0) and not Path("out").exists()
 
 
-@slow
+@long
 def test_the_time_limit_ends_a_hang_in_the_import_of_the_users_file():
     troubled("pass")
     write("mine.py", "import time\nopen('entered', 'w').close()\ntime.sleep(1e6)")
@@ -179,7 +183,7 @@ def test_the_time_limit_ends_a_hang_in_the_import_of_the_users_file():
     assert "mine.py, line 3" in ended(process)
 
 
-@pytest.mark.long
+@long
 @pytest.mark.parametrize("frozen", [0, 1])
 @pytest.mark.parametrize("moment", ["start", "plan"])
 def test_the_time_limit_ends_a_launch_whose_rank_froze_before_the_work(frozen, moment):
@@ -202,7 +206,7 @@ def test_the_time_limit_ends_a_launch_whose_rank_froze_before_the_work(frozen, m
     assert said in ended(process, 60)
 
 
-@pytest.mark.long
+@long
 def test_status_tells_a_stalled_launch_and_a_suspension_harms_nothing():
     expected = napping_rows()
     process = launch("--max-run-time", 15, "--checkpoint-seconds", 0.05, ranks=2)

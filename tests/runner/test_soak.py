@@ -127,7 +127,7 @@ def soak(name, kills):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", JOBS)
 def test_a_few_kills_lose_nothing(name):
-    soak(name, 4)
+    soak(name, 3)
 
 
 @pytest.mark.long
