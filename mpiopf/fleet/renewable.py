@@ -15,7 +15,7 @@ from mpiopf.errors import InputError, listing, located, suggestion
 from mpiopf.fleet.traits import filled, numbers_in
 from mpiopf.inputs.table import Row, Table
 
-_CURVES = {"linear": 1, "cubic": 3}
+CURVES = {"linear": 1, "cubic": 3}
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Wind:
         return (speed / self.weibull_scale) ** self.weibull_shape
 
     def _speed(self, mw: Array) -> Array:
-        n, share = _CURVES[self.curve], np.clip(mw / self.rated_mw, 0, 1)
+        n, share = CURVES[self.curve], np.clip(mw / self.rated_mw, 0, 1)
         return (self.cut_in**n + share * (self.rated_speed**n - self.cut_in**n)) ** (1 / n)
 
     def above(self, mw: Array) -> Array:
@@ -49,7 +49,7 @@ class Wind:
 
     def surplus(self, mw: Array) -> Array:
         """E[(W − mw)⁺], which is the integral of `above` from mw to the rating."""
-        n = _CURVES[self.curve]
+        n = CURVES[self.curve]
         order = n / self.weibull_shape
         start, end = (
             special.gammainc(order, self._reduced(v)) for v in (self._speed(mw), self.rated_speed)
@@ -152,8 +152,8 @@ def read_renewable(table: Table, row: Row, p_max: float) -> Renewable | None:
     given |= numbers_in(table, row, [name for name in COLUMNS if name != "curve"])
     if filled(table, row, ["curve"]):
         curve = given["curve"] = row.cells[table.column("curve")].lower()
-        if curve not in _CURVES:
-            raise InputError(f"{place}: unknown curve {curve!r}; {suggestion(curve, _CURVES)}")
+        if curve not in CURVES:
+            raise InputError(f"{place}: unknown curve {curve!r}; {suggestion(curve, CURVES)}")
     prices = {name: given.pop(name, 0.0) for name in _PRICES}
     with located(place):
         needed = [field.name for field in fields(kinds[0]) if field.default is MISSING]

@@ -112,7 +112,8 @@ def _applied(case: Case, every: list[GeneratorTraits]) -> Case:
 def read_units(path: Path, case: Case, ignored: Collection[str] = ()) -> Units:
     table = read_table(path, names_any(["bus", "unit"]), "a column `bus` or `unit`")
     for column, title in enumerate(table.header):
-        if column_key(title) not in _COLUMNS and table.has_numbers(column):
+        has_curves = any(row.cells[column].lower() in renewable.CURVES for row in table.rows)
+        if column_key(title) not in _COLUMNS and (has_curves or table.has_numbers(column)):
             raise InputError(f"{path}: unknown column {title!r}; {suggestion(title, _COLUMNS)}")
     if not any(map(table.has, _DATA)):
         raise InputError(f"{path}: it has no column of data; add some of {listing(_DATA, 40)}")
