@@ -61,7 +61,7 @@ class CurveTerm(UnitPart, Term):
 
     def state(self, form: Form, at: Any) -> Any:
         each = zip(self.units, self.rows, self.curves, strict=True)
-        moving = (form.curve(at.p, unit, curve) for unit, row, curve in each if row >= 0)
+        moving = (form.curve(at.p, int(unit), curve) for unit, row, curve in each if row >= 0)
         return sum(moving, self.held_total())
 
     def typical(self) -> float:

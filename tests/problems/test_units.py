@@ -138,6 +138,19 @@ def test_a_zone_at_the_slack_is_measured():
     assert (limit, place, round(value, 9), bound) == ("zones", "generator 1 at bus 1", 120, 125)
 
 
+@pytest.mark.parametrize("keys", [EVERY_TERM, EVERY_DC_TERM], ids=["ac", "dc"])
+def test_decoding_leaves_a_zone_but_an_audit_does_not(keys):
+    p = problem(**keys)
+    X = np.tile((p.lower + p.upper) / 2, (5, 1))
+    X[:, 0] = 29, 34.9, 35.1, 55, 64
+    assert p.decode(X)[:, 0].tolist() == [29, 30, 40, 55, 65]
+    assert p.solution(X[1]).arrays["p_mw"][1] == 30
+    stated = p.as_stated(X[1]).violations
+    assert ("zones", "generator 2 at bus 2", 34.9, 30) in [found[:4] for found in stated]
+    narrow = write("units.csv", UNITS.read_text().replace("30 40 | 55 65", "15 40 | 55 90"))
+    assert problem(**keys | {"units": narrow}).decode(X)[:, 0].tolist() == [40, 40, 40, 55, 55]
+
+
 def scenario(table, **keys):
     keys = {"case": "case30_biswas2018", "units": write("units.csv", table), **keys}
     return make_scenario(keys, {}, Sources(Path()))
@@ -191,6 +204,7 @@ WIND = "bus,weibull_shape,weibull_scale,cut_in,rated_speed,cut_out"
         ("bus,weibull_shape\n5,2", "lacks weibull_scale, cut_in"),
         (f"{WIND}\n5,2,9,16,3,25", "must rise"),
         (f"{WIND},curve\n5,2,9,3,16,25,qubic", "did you mean 'cubic'"),
+        (f"{WIND},power_curve\n5,2,9,3,16,25,cubic", "unknown column 'power_curve'"),
         (f"{WIND},rated_mw\n5,2,9,3,16,25,40", "from 0 to rated_mw"),
     ],
 )

@@ -79,7 +79,7 @@ class Zones(UnitPart, Limit):
 
     def state(self, form: Form, at: Any) -> None:
         low, high = self._low + self.upper, self._high - self.upper
-        for unit in self.units:
+        for unit in self.units.tolist():
             if (own := (self._owner == unit) & (low < high)).any():
                 zones = Traits(zones=tuple(zip(low[own], high[own], strict=True)))
                 form.curve(at.p, unit, Pieces.between(zones.allowed(-math.inf, math.inf)))

@@ -54,7 +54,7 @@ class _Emitted(Curve):
         else:
             size = max(abs(self.of(lower)), abs(self.of(upper)), amp)
             count = np.ptp(roots) * math.sqrt(amp / (2 * _GAP * size))
-            x = 2 * np.log(np.linspace(*roots, 2 + int(min(count, _TANGENTS)))) / rate
+            x = 2 * np.log(np.linspace(roots[0], roots[1], 2 + int(min(count, _TANGENTS)))) / rate
             slopes = amp * rate * np.exp(rate * x)
         return Under(epp, ep + slopes, e0 + amp * np.exp(rate * x) - slopes * x)
 
