@@ -82,7 +82,7 @@ def _network(problem: Any) -> Descend:
     polar = Polar(recording, len(extensive.probability))
     weighted = zip(per_sample, extensive.probability.tolist(), strict=True)
     aimed = _Aimed(polar, sum(objectives * chance for objectives, chance in weighted))
-    solvers = polar.solvers(aimed.objective)
+    solvers = cache(lambda is_warm: polar.solver(aimed.objective, **WARM if is_warm else {}))
 
     def descend(start: Array, aim: Aim) -> Ended:
         aimed.at(aim)

@@ -152,7 +152,7 @@ class NetworkProblem(MeasuredProblem):
         return generator_names(self.system.case, "P")
 
     def as_stated(self, controls: Array) -> Solution:
-        plain = copy(self.unrepaired)
+        plain: Any = copy(self.unrepaired)
         plain.reported = self.terms  # a table may print any of them
         solution = plain.solution(controls)
         if solution.figures:
