@@ -7,7 +7,7 @@ import sys
 from importlib import import_module, metadata
 from pathlib import Path
 
-PARTS = ("evaluate", "kernel", "runs", "parallel", "scale", "release")
+PARTS = ("evaluate", "kernel", "runs", "parallel", "scale", "release", "fronts")
 PACKAGES = (
     "numba",
     "numpy",

@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING, Any
 from mpiopf.errors import InputError, InputWarning, StorageError
 
 if TYPE_CHECKING:
-    from mpiopf.api import load_results, make_problem, report, run
+    from mpiopf.api import audit, load_results, make_problem, report, run, solve
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "InputWarning",
     "StorageError",
+    "audit",
     "load_results",
     "make_problem",
     "report",
     "run",
+    "solve",
 ]
 
 

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from mpiopf.errors import InputWarning
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from mpiopf.analysis.report import Report
     from mpiopf.analysis.results import Results
     from mpiopf.problems.problem import Problem
@@ -44,6 +46,36 @@ def load_results(directory: str | Path) -> "Results":
     for damage in results._stored.damaged:
         _warn(f"{damage}; its runs are left out until the job is run again")
     return results
+
+
+def solve(job: str | Path | Mapping[str, Any]) -> "DataFrame":
+    """The optimum and a lower bound, or the front, in a row for each scenario and hour."""
+    from pandas import DataFrame
+
+    from mpiopf.analysis.answers import load_with_warnings, reference_rows
+
+    return DataFrame(reference_rows(load_with_warnings(job, _warn)))
+
+
+def audit(
+    job: str | Path | Mapping[str, Any],
+    solution: str | Path | None = None,
+    *,
+    claim: str | float | None = None,
+    scenario: str | None = None,
+    hour: int | None = None,
+) -> "DataFrame":
+    """A row with a `verdict` for each solution in a printed table, and one for a `claim`.
+
+    The claim's last digit says how it was rounded, so give trailing zeros as text: "800.50".
+    """
+    from pandas import DataFrame
+
+    from mpiopf.analysis.answers import audit_job, load_with_warnings
+
+    table, figure = (None if given is None else str(given) for given in (solution, claim))
+    found = audit_job(load_with_warnings(job, _warn), table, figure, scenario, hour, _warn)
+    return DataFrame(found.rows())
 
 
 def report(directory: str | Path) -> "Report":

@@ -73,14 +73,24 @@ def audit(problem: Problem, printed: Printed) -> Finding:
     return Finding(printed.method, figures, violations, box.verdict())
 
 
-def judge(claim: Decimal, reference: Reference) -> str:
+def standing(claim: Decimal, reference: Reference) -> str:
     most = float(claim) + half_unit(claim)  # the most that the printed digits can stand for
+    if reference.status == "infeasible" or most < reference.bound:
+        return "impossible"
+    if math.isnan(reference.optimum):
+        return "undecided"
+    return "attainable" if most >= reference.optimum else "below the best known"
+
+
+def judge(claim: Decimal, reference: Reference) -> str:
     if reference.status == "infeasible":
         return f"{claim} is impossible: the problem has no feasible point."
-    if most < reference.bound:
-        return f"{claim} is impossible: no feasible point lies below {reference.bound:.9g}."
-    if most >= reference.optimum:
-        return f"{claim} is attainable: a feasible point reaches {reference.optimum:.9g}."
-    if math.isnan(reference.optimum):
-        return f"{claim} cannot be judged: {reference.note}."
-    return f"{claim} is below the best known, {reference.optimum:.9g}, but no bound rules it out."
+    optimum, bound = f"{reference.optimum:.9g}", f"{reference.bound:.9g}"
+    return {
+        "impossible": f"{claim} is impossible: no feasible point lies below {bound}.",
+        "attainable": f"{claim} is attainable: a feasible point reaches {optimum}.",
+        "undecided": f"{claim} cannot be judged: {reference.note}.",
+        "below the best known": (
+            f"{claim} is below the best known, {optimum}, but no bound rules it out."
+        ),
+    }[standing(claim, reference)]

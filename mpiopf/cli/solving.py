@@ -2,58 +2,34 @@
 
 import json
 import math
-from pathlib import Path
 
-from mpiopf.analysis.audit import Finding, audit, judge
+from mpiopf.analysis.answers import audit_job, load_with_warnings, reference_rows
+from mpiopf.analysis.audit import Finding, judge
 from mpiopf.analysis.comparison import percent_of
-from mpiopf.analysis.day_printed import read_solutions
-from mpiopf.analysis.solution import front_entries, front_text, without_nan
+from mpiopf.analysis.solution import front_text, without_nan
 from mpiopf.analysis.text import Table, shown
 from mpiopf.cli.showing import violation_line
-from mpiopf.errors import InputError, listing, located, suggestion
-from mpiopf.exact.extra import INSTALL, is_installed, needs_extra, require_extra
-from mpiopf.exact.reference import Reference, ReferenceSettings
-from mpiopf.exact.solve import solve
-from mpiopf.inputs.files import find
-from mpiopf.inputs.numbers import parse_number
-from mpiopf.job.job import Job, load_job
 from mpiopf.problems.solution import Violation
 from mpiopf.runner.progress import Progress, say, warn
 from mpiopf.runner.warmup import announcing_compiles
 
 
-def _load(source: str) -> Job:
-    job = load_job(source)
-    for warning in job.warnings:
-        warn(warning)
-    return job
-
-
 def print_references(source: str, as_json: bool) -> None:
-    job, rows, fronts = _load(source), [], []
-    for scenario in job.scenarios.values():
-        require_extra(scenario)
-    settings = job.reference or ReferenceSettings()
+    job, rows = load_with_warnings(source, warn), []
     progress = Progress(len(job.scenarios) * len(job.hours))
     with announcing_compiles(say):
-        for name, scenario in job.scenarios.items():
-            for hour in job.hours:
-                found = solve(scenario.at(hour), settings)
-                rows.append(
-                    [name, hour.number, found.optimum, found.bound, found.status, found.note]
-                )
-                fronts.append(front_entries(scenario.settings.front, found.front, found.front_x))
-                progress.advance(1, 1, 0)
+        for row in reference_rows(job):
+            rows.append(row)
+            progress.advance(1, 1, 0)
     progress.close()
-    columns = {"scenario": 0, "hour": 0, "optimum": 11, "bound": 11, "status": 0, "note": 0}
     if as_json:
-        named = (dict(zip(columns, row, strict=True)) for row in rows)
-        print(json.dumps(without_nan(list(map(dict.__or__, named, fronts))), indent=1))
-    else:
-        print(Table("", "", "", columns, rows).narrowed().plain())
-        for row, front in zip(rows, fronts, strict=True):
-            if front.get("front"):
-                print(f"\n{row[0]}, hour {row[1]}{front_text(front)}")
+        print(json.dumps(without_nan(rows), indent=1))
+        return
+    columns = {"scenario": 0, "hour": 0, "optimum": 11, "bound": 11, "status": 0, "note": 0}
+    cells = [[row[name] for name in columns] for row in rows]
+    print(Table("", "", "", columns, cells).narrowed().plain())
+    for row in (row for row in rows if row.get("front")):
+        print(f"\n{row['scenario']}, hour {row['hour']}{front_text(row)}")
 
 
 def _line(violation: Violation) -> str:
@@ -91,45 +67,16 @@ def _print_finding(finding: Finding, optimum: float) -> None:
 def print_audit(
     source: str, table: str | None, claim: str | None, name: str | None, hour: int | None
 ) -> None:
-    if table is None and claim is None:
-        raise InputError("there is nothing to audit; give a SOLUTION table, or --claim VALUE")
-    job = _load(source)
-    name, hours = name or next(iter(job.scenarios)), {h.number: h for h in job.hours}
-    if name not in job.scenarios:
-        raise InputError(
-            f"--scenario: {job.source.place} has no {name!r}; {suggestion(name, job.scenarios)}"
-        )
-    if (hour := job.hours[0].number if hour is None else hour) not in hours:
-        raise InputError(
-            f"--hour: {job.source.place} has no hour {hour}; choose from {listing(hours)}"
-        )
-    scenario = job.scenarios[name]
-    problem = scenario.at(hours[hour])
-    with located("--claim"):
-        claimed = None if claim is None else parse_number(claim, None if "," in claim else ".")
-    if claimed is not None:
-        if problem.is_front:
-            raise InputError(
-                f"--claim: scenario {name!r} has several objectives, and a claim is one figure; "
-                "give a job with that `objective` alone"
-            )
-        require_extra(scenario)
-    columns = read_solutions(find(table, Path(), "solutions"), problem) if table else []
-    if columns and columns[0].skipped:
-        warn(f"{table}: skipped {listing(map(repr, columns[0].skipped), 100)}")
+    job = load_with_warnings(source, warn)
     with announcing_compiles(say):
-        reference = Reference("unknown", note=f"for the gap, {INSTALL}")
-        if is_installed() or not needs_extra(scenario):
-            settings = job.reference or ReferenceSettings()
-            if claimed is not None:
-                settings = settings.model_copy(update={"bound": "semidefinite"})
-            reference = solve(problem, settings)
-        print(f"{job.name}, scenario {name}, hour {hour}")
-        print(
-            f"optimum {shown(reference.optimum)}, "
-            f"bound {shown(reference.bound)} ({reference.status}: {reference.note})"
-        )
-        for printed in columns:
-            _print_finding(audit(problem, printed), reference.optimum)
-    if claimed is not None:
-        print(f"\n{judge(claimed, reference)}")
+        found = audit_job(job, table, claim, name, hour, warn)
+    reference = found.reference
+    print(f"{job.name}, scenario {found.scenario}, hour {found.hour}")
+    print(
+        f"optimum {shown(reference.optimum)}, "
+        f"bound {shown(reference.bound)} ({reference.status}: {reference.note})"
+    )
+    for finding in found.findings:
+        _print_finding(finding, reference.optimum)
+    if found.claim is not None:
+        print(f"\n{judge(found.claim, reference)}")
