@@ -22,7 +22,7 @@ def number(value):
 
 def rows_of(job):
     """An infeasible run counts as the worst."""
-    runs = mpiopf.load(OUT / job.stem).runs
+    runs = mpiopf.load_results(OUT / job.stem).runs
     runs = runs.assign(objective=runs.objective.where(runs.feasible, np.inf))
     for k, (scenario, own) in enumerate(runs.groupby("scenario", sort=False, observed=True)):
         medians = own.groupby("algorithm", observed=True).objective.median()
