@@ -149,6 +149,12 @@ def test_a_jump_is_prepared_for_in_the_hours_before_it():
     assert found.apart_optimum == pytest.approx(8 * 90 + 460)
 
 
+def test_a_days_imbalance_spares_the_units_on_valve_points():
+    fleet = f"kind,count,cp,valve_amp,valve_freq,p_max\npower,3,1,9,{np.pi / 40},200\n"
+    controls = own_day(fleet, [145, 175]).decode([40, 80, 20, 40, 110, 10])[0]
+    assert controls == pytest.approx([40, 80, 25, 40, 120, 15])
+
+
 def test_the_penalty_form_measures_the_ramps():
     p = bundled_day("ded5", constraints="penalty")
     x = population(p, 1)[0]
@@ -160,7 +166,8 @@ def test_the_penalty_form_measures_the_ramps():
 def test_the_convex_day_is_solved_exactly(stores, optimum):
     p = bundled_day("ded10", dict(zip("a", stores, strict=False)), ignore=["valve_points"])
     found = solve(p, ReferenceSettings(time_limit=600.0))
-    assert found.status == "optimal" and found.optimum == pytest.approx(optimum, abs=1e-4)
+    assert found.status == "optimal" and found.bound <= optimum + 1e-4
+    assert found.optimum == pytest.approx(optimum, abs=24 * 0.001)  # the gap at which it stops
     assert found.apart_optimum == pytest.approx(1001397.4737, abs=1e-4)
     if not stores:
         _, score = polish(p, p.lower, p.score(p.lower[None])[0])

@@ -58,11 +58,8 @@ def _room(rows: Rows, row: int, gap: Lanes) -> Lanes:
 
 
 @helper
-def balance(rows: Rows, first: int, last: int, demand: Lanes, b: Array, b0: Array) -> Lanes:
-    """Clip the rows, then move each by the same share t of its room until they meet the demand.
-
-    With losses xᵀBx + b0·x the shortfall is gap − slope t + bend t². Returns what remains of it.
-    """
+def shortfall(rows: Rows, first: int, last: int, demand: Lanes, b: Array, b0: Array) -> Lanes:
+    """Clip the rows, and return what they lack of the demand and the losses."""
     values, gap = rows.values, demand
     for row in range(first, last):
         x = clamp(load(values, row), load(rows.floor, row), load(rows.ceiling, row))
@@ -73,6 +70,16 @@ def balance(rows: Rows, first: int, last: int, demand: Lanes, b: Array, b0: Arra
             gap += b[i, j] * load(values, i) * load(values, j)
     for i in range(len(b0)):
         gap += b0[i] * load(values, i)
+    return gap
+
+
+@helper
+def balance(rows: Rows, first: int, last: int, demand: Lanes, b: Array, b0: Array) -> Lanes:
+    """Clip the rows, then move each by the same share t of its room until they meet the demand.
+
+    With losses xᵀBx + b0·x the shortfall is gap − slope t + bend t². Returns what remains of it.
+    """
+    values, gap = rows.values, shortfall(rows, first, last, demand, b, b0)
     bend = slope = broadcast(0.0)
     for row in range(first, last):
         slope += _room(rows, row, gap)

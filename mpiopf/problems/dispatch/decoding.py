@@ -32,7 +32,9 @@ from mpiopf.problems.dispatch.balancing import (
     blend,
     clamp,
     copy,
+    shortfall,
 )
+from mpiopf.problems.dispatch.valves import move_between_rests
 from mpiopf.problems.limits.region import RegionTable, power_slice
 
 HEAT_GAP, POWER_GAP, EXTRA_ROWS = 1, 2, 3  # rows of a block, counted from the controls' end
@@ -44,7 +46,7 @@ _MENDING_SWEEPS = 4
 
 
 class Decoder(NamedTuple):
-    """Without repair, `regions`, `zones` and `ramps` are empty."""
+    """Without repair, `regions`, `zones`, `ramps` and `arches` are empty."""
 
     power_count: int
     first_store_row: int
@@ -55,6 +57,7 @@ class Decoder(NamedTuple):
     regions: RegionTable
     zones: Array
     ramps: Array
+    arches: Array  # empty for a single hour
     stores: Array
     levels: Array  # per hour and store: the range of MWh from which the day can still end
 
@@ -163,6 +166,9 @@ def _decode_hour(decoder: Decoder, work: Work, hour: int, direction: int, is_raw
             store(values, row, low + position * (high - low))
         store(rows.floor, row, maximum(minimum(load(rows.floor, row), high), low))
         store(rows.ceiling, row, minimum(maximum(load(rows.ceiling, row), low), high))
+    if len(decoder.arches):
+        gap = shortfall(rows, 0, powers, power, b, b0)
+        move_between_rests(rows, work.spare.values, decoder.arches, gap)
     gap = balance(rows, 0, powers, power, b, b0)
     if len(decoder.zones):
         gap = balance_between_zones(rows, work.spare, powers, power, b, b0, decoder.zones)

@@ -1,5 +1,6 @@
 """The decoder's tables and work arrays, for the hours that one run plans."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,7 @@ from mpiopf.arrays import Array, floats, records
 from mpiopf.powerflow.lanes import WIDTH, lane_array
 from mpiopf.problems.dispatch.balancing import ZONE, Rows
 from mpiopf.problems.dispatch.decoding import DEMAND, EXTRA_ROWS, RANGE, STORE, Decoder, Work
+from mpiopf.problems.dispatch.valves import ARCHES
 from mpiopf.problems.fleet_stores import Store
 from mpiopf.problems.fleets import FleetSystem
 from mpiopf.problems.limits.ramp import Ramp, ramp_table
@@ -75,6 +77,11 @@ def make_decoder(systems: Sequence[FleetSystem], repairs: bool) -> Decoder:
         for row, traits in zip(first.p_rows, first.traits, strict=True)
         for zone in traits.zones
     ]
+    arches = [
+        (row, unit.p_min, math.pi / abs(unit.valve_freq))
+        for row, unit in zip(first.p_rows, first.fleet.units, strict=True)
+        if unit.valve_amp and unit.valve_freq
+    ]
     return Decoder(
         power_count=len(first.fleet.power_units),
         first_store_row=first.first_store_row,
@@ -85,6 +92,7 @@ def make_decoder(systems: Sequence[FleetSystem], repairs: bool) -> Decoder:
         regions=regions if repairs else regions._replace(units=regions.units[:0]),
         zones=np.array(zones if repairs else [], ZONE),
         ramps=ramps if repairs and Ramp.applies(first) else ramps[:0],
+        arches=np.array(arches if repairs and first.later else [], ARCHES),
         stores=records(
             STORE,
             row=store_rows,
