@@ -21,7 +21,7 @@ from mpiopf.problems.fleets import FleetSystem
 _LENGTHS = (2, 3, 4, 5, 6, 8, 10, 12, 16, 24)  # of windows and blocks, in hours
 _WINDOW_GAP = 2e-5  # relative to the objective of its hours
 # When each stage ends, as a share of the time limit.
-_APART, _WHOLE, _WINDOWS = 0.15, 0.2, 0.8
+_WHOLE, _WINDOWS, _APART = 0.1, 0.6, 0.8
 
 
 @dataclass
@@ -37,16 +37,20 @@ def _share(deadline: float, tasks: int) -> float:
     return max((deadline - time.monotonic()) * min(2 / tasks, 1), LEAST_SECONDS)
 
 
-def _solve_apart(day: DispatchProblem, deadline: float, tick: Tick) -> tuple[float, float]:
-    optimum = bound = 0.0
+def _solve_apart(coupled: Closing, aim: float, deadline: float) -> tuple[float, float]:
+    """Each hour starts from the day's schedule. They try to be done by the time `aim`."""
+    day, x, optimum, bound = coupled.problem, coupled.best.x, 0.0, 0.0
+    if x is None:
+        return math.nan, math.nan
+    schedule = day.decode(x).reshape(len(day.hours), -1)
     for k, system in enumerate(hour.system for hour in day.hours):
         if time.monotonic() > deadline:
             return math.nan, math.nan
-        alone = FleetSystem(
-            system.fleet.without(["ramps"]), system.power_demand, system.heat_demand
-        )
-        closing = Closing(DispatchProblem(day.settings, alone, day.plant_names), tick)
-        closing.close(time.monotonic() + _share(deadline, len(day.hours) - k))
+        fleet = system.fleet.without(["ramps"])
+        alone = FleetSystem(fleet, system.power_demand, system.heat_demand)
+        closing = Closing(DispatchProblem(day.settings, alone, day.plant_names), coupled.tick)
+        closing.best.offer(schedule[k, : alone.control_count])
+        closing.close(time.monotonic() + _share(aim, len(day.hours) - k))
         found = closing.reference()
         optimum, bound = optimum + found.optimum, bound + found.bound
     return optimum, bound
@@ -114,15 +118,15 @@ def solve_day(day: DispatchProblem, seconds: float, tick: Tick) -> DayReference:
     started, closing = time.monotonic(), Closing(day, tick)
     lengths = [length for length in _LENGTHS if length < len(day.hours)]
     closing.start_at_base_point()
-    apart = _solve_apart(day, time.monotonic() + _APART * seconds, tick)
-    if not day.system.stores:
-        closing.raise_bound(apart[1])
     is_hard = closing.relaxation.has_valve_points and closing.best.x is not None and lengths
     closing.close(started + seconds * (_WHOLE if is_hard else _WINDOWS))
     windows = _Windows(closing, started + _WINDOWS * seconds)
     for length in lengths:
         while closing.best.x is not None and not closing.is_over and windows.sweep(length):
             pass
+    apart = _solve_apart(closing, started + _APART * seconds, started + seconds)
+    if not day.system.stores:
+        closing.raise_bound(apart[1])
     for length in lengths:
         if not closing.is_over:
             closing.raise_bound(_block_bound(closing, length, started + seconds))
