@@ -1,0 +1,89 @@
+"""Time coupled days, and rewrite the tables of docs/days.md."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import mpiopf
+from benchmarks.harness import interleaved, launch, publish, scratch, spread, table
+from mpiopf.inputs.files import DATA
+from mpiopf.job.job import load_job
+
+PAGE = "docs/days.md"
+_TANK = {"tank": {"mw": 400, "mwh": 2400, "efficiency": 0.98, "carrier": "heat"}}
+_DAYS = {
+    "ded10": ("ded10", {}),
+    "ded10_losses": ("ded10", {}),
+    "chp96_ramps": ("winter-day-heat", _TANK),
+}
+_POPULATION = 96
+_ONE_RUN = """evaluations = {evaluations}
+[problem]
+kind = "chp"
+case = "chp96_ramps"
+{losses}
+[hours]
+profile = "winter-day-heat"
+coupled = true
+[algorithms.hbo]
+population = 97
+"""
+
+
+def _repeated(profile, days):
+    """The day so many times, every other one backwards, so that no ramp is broken between them."""
+    header, *rows = (DATA / "profiles" / f"{profile}.csv").read_text().splitlines()
+    rows = [row.split(",", 1)[1] for day in range(days) for row in rows[:: -1 if day % 2 else 1]]
+    Path("hours.csv").write_text("\n".join([header, *(f"{k},{r}" for k, r in enumerate(rows, 1))]))
+    return "hours.csv"
+
+
+def _scoring(case, days, coupled):
+    """A call that evaluates one uniform population over all the hours."""
+    profile, stores = _DAYS[case]
+    hours = {"profile": _repeated(profile, days), "coupled": coupled}
+    tables = {"problem": {"kind": "chp", "case": case}, "hours": hours}
+    job, rng = load_job(tables | {"storage": stores if coupled else {}}), np.random.default_rng(0)
+    problems = [job.scenarios["base"].at(hour) for hour in job.hours]
+    calls = [
+        partial(p.score, rng.uniform(p.lower, p.upper, (_POPULATION, len(p.names))))
+        for p in problems
+    ]
+    return lambda: [call() for call in calls]
+
+
+def evaluation():
+    rows = []
+    for case in _DAYS:
+        kinds = {"apart": (1, False), "day": (1, True), "week": (7, True)}
+        times = interleaved({name: _scoring(case, *kind) for name, kind in kinds.items()})
+        apart, day, week = (1e6 * times[name] / _POPULATION for name in kinds)
+        rows.append([f"`{case}`", *map(spread, (apart, day, day / apart, week, week / day))])
+    header = ["Fleet", "24 hours apart, µs", "Coupled, µs", "Ratio", "168 hours, µs", "To 24 hours"]
+    publish(PAGE, "evaluation", table(header, rows))
+
+
+def two_ranks():
+    """The run's own seconds, which leave out the start of the program."""
+    units = range(1, 77)  # those of the fleet that give power
+    lines = [["unit", *units], *([i, *(2e-6 if i == k else 2e-7 for k in units)] for i in units)]
+    Path("b.csv").write_text("\n".join(",".join(map(str, line)) for line in lines))
+    rows = []
+    for name, losses, count in (("none", "", 100_000), ("a full B", 'losses = "b.csv"', 40_000)):
+        Path("job.toml").write_text(_ONE_RUN.format(losses=losses, evaluations=count))
+        seconds = np.zeros((3, 2))
+        for k, team in np.ndindex(seconds.shape):
+            out = f"out-{count}-{k}-{team}"
+            launch("run", "job.toml", "--out", out, "--ranks-per-run", team + 1, ranks=team + 1)
+            seconds[k, team] = mpiopf.load_results(out).runs.seconds[0]
+        alone, shared = seconds.T
+        rows.append([name, f"{count:,}", *map(spread, (alone, shared, alone / shared))])
+    header = ["Losses", "Evaluations", "One rank, s", "Two ranks, s", "Gain"]
+    publish(PAGE, "ranks", table(header, rows))
+
+
+if __name__ == "__main__":
+    with scratch():
+        evaluation()
+        two_ranks()
