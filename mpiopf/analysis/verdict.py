@@ -232,6 +232,8 @@ class FrontVerdict(Verdict):
         share = np.median(np.maximum(-e.blocks[:, e.order[0]], 0))
         where = f" (the median over {len(e.blocks):,} problems)" * (len(e.blocks) > 1)
         local = " That front is local." * ("local" in c.stored.references["status"])
+        if any("time limit" in note for note in c.stored.references["note"]):
+            local += " The time limit left points out of it, so this share is too high."
         return [
             f"{self.labels[e.order[0]]}'s median front has {share:.2f}% of the hypervolume of "
             f"{c.yardstick}{where}.{local}"

@@ -210,6 +210,7 @@ def test_the_same_bits_at_any_rank_count_and_after_a_kill():
     assert everything("out") == everything("whole")
 
 
+@pytest.mark.slow
 def test_own_problems_and_methods_with_limits_and_infinite_values():
     scenarios = {"wall": {}, "nowhere": {"wall": 2}}
     methods = BOTH | {"pymoo": PYMOO | {"population": 24}}
@@ -221,6 +222,12 @@ def test_own_problems_and_methods_with_limits_and_infinite_values():
     assert points.f1.min() >= 0.3 - 1e-6 and np.isfinite(points.f2).all()
     assert (points.groupby("run").x2.median() < 0.05).all() and results.solution(4)["front"] == []
     assert "hypervolume of the pooled runs" in mpiopf.report("out").path.read_text()
+
+
+def test_a_reference_that_was_cut_short_is_said_to_be():
+    results = study(CASE9, BOTH, evaluations=200, reference={"starts": 1, "time_limit": 1e-9})
+    assert len(results.reference_fronts()) == 2
+    assert "The time limit left points out" in results._repr_html_()
 
 
 def test_a_class_keeps_its_own_argument_named_objectives():
