@@ -96,7 +96,8 @@ def check(batch, objectives):
     assert (
         not (solved.status_y == "infeasible").any() and not runs.note.str.contains("withdr").any()
     )
-    assert (solved.bound <= solved.objective).all()  # and so there is one
+    cannot_have_one = solved.note.str.contains("has no limit on its output")
+    assert (solved.bound <= solved.objective)[~cannot_have_one].all()  # and so there is a bound
     for run in solved.itertuples():
         p = problem(**scenarios[run.scenario])
         x = np.array([*results.solution(run.run)["controls"].values()])
