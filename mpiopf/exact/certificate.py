@@ -109,7 +109,10 @@ class Certifier:
         """
         block = np.repeat(np.arange(len(self._lengths)), self._lengths)
         is_equation = block < self._equations
-        moves = sparse.csr_matrix((np.where(is_equation, 1.0, z), (np.arange(len(z)), block)))
+        # In these units the shortest step scales large and small multipliers alike.
+        units = np.bincount(block, np.where(is_equation, 1.0, np.abs(z))).clip(1e-300) ** 0.5
+        ways = np.where(is_equation, 1.0, z / units[block])
+        moves = sparse.csr_matrix((ways, (np.arange(len(z)), block)))
         effect = (self.matrix[:, columns].T @ moves).tocsr()
         sizes = abs(effect).max(axis=1).toarray().ravel()
         sizes[sizes == 0] = 1
@@ -121,7 +124,8 @@ class Certifier:
         except RuntimeError:  # singular
             return z
         step = factors.solve(np.r_[np.zeros(count), residual[columns] / sizes])[:count]
-        return z + moves @ np.r_[step[: self._equations], step[self._equations :].clip(-1)]
+        factor = (1 + step / units).clip(0)
+        return np.where(is_equation, z + step[block], z * factor[block])
 
     def _least(self, gradient: Array, constant: float, z: Array) -> tuple[float, float]:
         """Of gradient · x + constant over all feasible x, and the allowance that this includes."""

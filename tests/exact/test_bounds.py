@@ -202,3 +202,13 @@ def test_a_fleets_demand_just_beyond_what_its_units_give(demand, cost):
     stated = p.as_stated(np.array([100, round(demand) - 100.0]))
     assert not stated.violations and stated.figures["objective"] == cost
     assert solve(p, CONE).bound <= cost * (1 + 1e-15)
+
+
+def test_a_variable_above_many_tangents_does_not_hide_a_contradiction():
+    program = Program()
+    a, b, above = program.variable(0, 1), program.variable(0, 1), program.variable(0)
+    program.within(a + b, 3)
+    for slope in range(1, 41):
+        program.within(above - a * slope, 0)
+    z = np.r_[1, np.logspace(-12, -3, 40)]
+    assert Certifier(program).refutes(z)
