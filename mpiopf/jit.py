@@ -19,8 +19,10 @@ from typing import Any, TypeVar, cast
 
 import llvmlite
 import numba
+from llvmlite.binding import parse_assembly
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -124,19 +126,42 @@ def unlocked(function: Function) -> Function:
     return _cached(function, nogil=True)
 
 
+class _LinkOnlyLibrary(JITCodeLibrary):
+    """A helper's code, which is optimised and made into machine code only as part of a kernel.
+
+    numba would do both for the helper alone, and again for every helper above it.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        code = self._final_module
+        # numba writes to these variables as it registers the function.
+        environments = (str(v) for v in code.global_variables if "NumbaEnv" in v.name)
+        empty = self._codegen._create_empty_module(self.name)
+        self._final_module = parse_assembly("\n".join([str(empty), *environments]))
+        super()._finalize_final_module()
+        self._environments, self._final_module = self._final_module, code
+
+
+class _HelperCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *more: Any) -> None:
+        super().__init__(typing, target, _LinkOnlyLibrary(target.codegen(), "helper"), *more)
+
+
+def helper(function: Function, **options: Any) -> Function:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    options |= {"no_cpython_wrapper": True, "pipeline_class": _HelperCompiler}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
 def inlined(function: Function) -> Function:
     """A helper that is too long for LLVM to inline unasked, but is called in a hot loop."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    )
-
-
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call. It is cached as part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return helper(function, forceinline=True)
 
 
 def summing(function: Function) -> Function:
     """A helper whose sums may be reordered, and so vectorised. On one CPU the order is fixed."""
-    options = {"no_cpython_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    return helper(function, fastmath={"reassoc", "contract", "nsz"})
