@@ -171,6 +171,20 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def interleave(_: Any, a: Any, b: Any) -> Any:
+    """a₀ b₀ a₁ b₁ …, as two values. It is for turning rows into lanes, and mixes nothing else."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [lane + side * WIDTH for lane in range(WIDTH) for side in (0, 1)]
+        kind = ir.VectorType(ir.IntType(32), WIDTH)
+        masks = ir.Constant(kind, order[:WIDTH]), ir.Constant(kind, order[WIDTH:])
+        halves = [builder.shuffle_vector(*values, mask) for mask in masks]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(a, 2)(a, b), generate
+
+
+@intrinsic
 def any_positive(_: Any, a: Any) -> Any:
     def emit(builder: Any, a: Any) -> Any:
         is_positive = builder.fcmp_ordered(">", a, ir.Constant(a.type, None))

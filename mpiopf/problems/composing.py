@@ -7,13 +7,13 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mpiopf.arrays import Array, columns
 from mpiopf.jit import helper, inlined, kernel
-from mpiopf.powerflow.lanes import WIDTH, broadcast, load, store
+from mpiopf.powerflow.lanes import WIDTH, Lanes, broadcast, interleave, load, store
 from mpiopf.selection.scores import FIRST_EXCESS, OBJECTIVE, VIOLATION
 
 TERM = columns(weight=float, row=np.uint32)  # the row of `results` that it adds to
@@ -66,22 +66,54 @@ def _named_copy(function: FunctionType, marks: tuple[Any, ...]) -> Callable[...,
     return kernel(copy)
 
 
-def composed(function: Any, *tables: Any, precision: type = float) -> Callable[..., Any]:
+class Composed:
     """The kernel that `function` is with these tables. Only it may call `measure_each`.
 
     numba names compiled code after the shapes of tuples and not their classes, so two cached
     kernels could be taken for each other. A name of its own keeps each apart.
+
+    Every call must have the types and layouts of the first: to find them anew for some hundred
+    arrays would take as long as evaluating a candidate.
     """
-    return _named_copy(function, (*map(type, tables), precision))
+
+    def __init__(self, function: Any, *tables: Any, precision: type = float) -> None:
+        self._kernel: Any = _named_copy(function, (*map(type, tables), precision))
+        self._entry: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            self._entry = self._kernel.compile(tuple(map(typeof, arguments)))
+        return self._entry(*arguments)
 
 
 @helper
-def gather(candidates: Array, first: int, values: Array) -> None:
-    """Put eight candidates into the lanes; spare lanes repeat the last one."""
+def _eight(candidates: Array, row: int, column: int) -> Lanes:
+    """Eight controls of one candidate; spare lanes repeat the last candidate."""
+    return load(candidates[min(row, len(candidates) - 1), column:], 0)
+
+
+@helper
+def _interleave_four(candidates: Array, row: int, column: int) -> tuple[Lanes, ...]:
+    """Of every other candidate from `row`."""
+    a, b = interleave(_eight(candidates, row, column), _eight(candidates, row + 4, column))
+    c, d = interleave(_eight(candidates, row + 2, column), _eight(candidates, row + 6, column))
+    return interleave(a, c) + interleave(b, d)
+
+
+@helper
+def gather(candidates: Array, first: int, column: int, count: int, values: Array) -> None:
+    """Put `count` controls of eight candidates into the lanes, by transposing blocks of 8 × 8."""
+    for j in range(0, count - WIDTH + 1, WIDTH):
+        even = _interleave_four(candidates, first, column + j)
+        odd = _interleave_four(candidates, first + 1, column + j)
+        for k in range(4):
+            a, b = interleave(even[k], odd[k])
+            store(values, j + 2 * k, a)
+            store(values, j + 2 * k + 1, b)
     for lane in range(WIDTH):
         row = min(first + lane, len(candidates) - 1)
-        for j in range(candidates.shape[1]):
-            values[j, lane] = candidates[row, j]
+        for j in range(count - count % WIDTH, count):
+            values[j, lane] = candidates[row, column + j]
 
 
 @helper

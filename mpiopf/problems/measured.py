@@ -61,7 +61,7 @@ class MeasuredProblem(Problem):
 
     def score(self, candidates: Array, with_controls: bool = False) -> Array:
         scores = np.empty((len(candidates), self.score_width + len(self.names) * with_controls))
-        self.run_kernel(candidates, scores)
+        self.run_kernel(np.ascontiguousarray(candidates, np.float64), scores)
         return scores
 
     def measure(self, candidates: Array) -> Array:

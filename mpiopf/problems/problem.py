@@ -83,7 +83,7 @@ class Problem(ABC):
     def objective_columns(self) -> range:
         return range(self.score_width - len(self.objective_names), self.score_width)
 
-    @property
+    @cached_property
     def is_front(self) -> bool:
         return len(self.objective_names) > 1 and bool(self.settings.front)
 

@@ -145,7 +145,7 @@ def evaluate(
     """
     has_zero_pivot, at = False, AcLanes(work.values, state)
     for first in range(0, len(candidates), WIDTH):
-        gather(candidates, first, work.values)
+        gather(candidates, first, 0, candidates.shape[1], work.values)
         round_to_steps(wiring, work.values)
         if zones is not None:
             leave_zones(zones, work.values)

@@ -18,7 +18,7 @@ from mpiopf.problems.ac.settings import AcSettings
 from mpiopf.problems.ac.slopes import repair_of
 from mpiopf.problems.ac.start import StartPoint, choose_start_point
 from mpiopf.problems.ac.wiring import Point
-from mpiopf.problems.composing import composed
+from mpiopf.problems.composing import Composed
 from mpiopf.problems.forms import NUMBERS
 from mpiopf.problems.limits.branch import Rating
 from mpiopf.problems.networks import NetworkProblem
@@ -81,7 +81,7 @@ class AcProblem(NetworkProblem):
             self.settings.tolerance,
             *self._tables,
         )
-        compiled = composed(kernel.evaluate, *terms, *limits, self._repair, precision=precision)
+        compiled = Composed(kernel.evaluate, *terms, *limits, self._repair, precision=precision)
         self._kernel = partial(compiled, *self._arguments)
 
     def _move_start_within_limits(self, start: StartPoint) -> None:

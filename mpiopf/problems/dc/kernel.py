@@ -89,7 +89,7 @@ def evaluate(
 ) -> None:
     first_slack = candidates.shape[1]
     for first in range(0, len(candidates), WIDTH):
-        gather(candidates, first, at.values)
+        gather(candidates, first, 0, first_slack, at.values)
         if zones is not None:
             leave_zones(zones, at.values)
         if repair is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from mpiopf.arrays import Array, floats, indices, records, spread
 from mpiopf.powerflow.lanes import lane_array
 from mpiopf.problems.balancing import Balancing, absorbed_shares, balancing
-from mpiopf.problems.composing import composed
+from mpiopf.problems.composing import Composed
 from mpiopf.problems.dc import kernel
 from mpiopf.problems.networks import NetworkProblem
 from mpiopf.problems.quantities import DcQuantities
@@ -81,7 +81,7 @@ class DcProblem(NetworkProblem):
     def _kernel(self) -> Callable[[Array | None, Array, Array], None]:
         terms, limits, _ = self._tables
         arguments = self.system.model, self._lanes, self._injections, *self._tables, self._repair
-        return partial(composed(kernel.evaluate, *terms, *limits, self._repair), *arguments)
+        return partial(Composed(kernel.evaluate, *terms, *limits, self._repair), *arguments)
 
     def run_kernel(self, candidates: Array, scores: Array) -> None:
         self._kernel(self._zones, candidates, scores)

@@ -34,8 +34,7 @@ def evaluate(
     (hours, count), width = decoder.ranges.shape, len(totals)
     for first in range(0, len(candidates), WIDTH):
         for hour in range(hours):
-            own = candidates[:, hour * count : (hour + 1) * count]
-            gather(own, first, work.schedule[hour])
+            gather(candidates, first, hour * count, count, work.schedule[hour])
         decode(decoder, work)
         for row in range(width):
             store(totals, row, broadcast(0.0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpiopf.arrays import Array, floats
 from mpiopf.powerflow.lanes import lane_array
-from mpiopf.problems.composing import composed
+from mpiopf.problems.composing import Composed
 from mpiopf.problems.dispatch import kernel
 from mpiopf.problems.dispatch.decoding import Decoder
 from mpiopf.problems.dispatch.layout import make_decoder, make_work, search_bounds
@@ -52,7 +52,7 @@ class DispatchProblem(MeasuredProblem):
         terms, limits, scoring = self.tables(measured)
         work = make_work([hour.system for hour in self.hours])
         arguments = self._decoder, work, terms, limits, scoring, lane_array(self.score_width)
-        return partial(composed(kernel.evaluate, *terms, *limits), *arguments)
+        return partial(Composed(kernel.evaluate, *terms, *limits), *arguments)
 
     def run_kernel(self, candidates: Array, scores: Array) -> None:
         self._evaluate(candidates, scores)
