@@ -127,13 +127,12 @@ def unlocked(function: Function) -> Function:
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
-    """A helper's code, which is optimised and made into machine code only as part of a kernel.
+    """A helper's code, which is made into machine code only as part of a kernel.
 
-    numba would do both for the helper alone, and again for every helper above it.
+    numba would do so for the helper alone, and again for every helper above it.
     """
 
-    def _optimize_final_module(self) -> None:
-        pass
+    _final_module: Any
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()

@@ -7,7 +7,7 @@ after another.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,7 +84,7 @@ def _set_normal(normal: Array, first: Array, second: Array, a: np.float32, b: np
 
 
 @summing
-def _along(normal: Array, free: Array, least: Array, most: Array) -> tuple[float, float]:
+def _along(normal: Array, free: Array, least: Array, most: Array) -> tuple[Any, Any]:
     """normal · z, and the squared length of the normal's part that is free to move."""
     value = freedom = zero = np.float32(0)
     for j in range(len(normal)):
