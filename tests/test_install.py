@@ -1,3 +1,4 @@
+import configparser
 import subprocess
 import sys
 from pathlib import Path
@@ -5,6 +6,16 @@ from pathlib import Path
 import pytest
 
 from tests.support import ROOT
+
+
+def test_every_folder_of_code_is_installed():
+    """An editable install works whatever the list says."""
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg")
+    folders = {
+        ".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("mpiopf/**/*.py")
+    }
+    assert sorted(setup["options"]["packages"].split()) == sorted({*folders, "mpiopf.jobs"})
 
 
 @pytest.mark.long
