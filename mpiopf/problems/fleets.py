@@ -73,7 +73,7 @@ class FleetSystem:
     @cached_property
     def p_prev(self) -> Array:
         """MW before the run's first hour; NaN for a unit that starts where it likes."""
-        return floats([traits.p_prev for traits in self.traits])
+        return np.array([traits.p_prev for traits in self.traits], dtype=float)
 
     @cached_property
     def p_window(self) -> tuple[Array, Array]:

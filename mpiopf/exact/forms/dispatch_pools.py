@@ -36,7 +36,8 @@ class Curve:
     def __init__(self, unit: Unit, cost_weight: float, emission_weight: float) -> None:
         self.unit, self._weight = unit, cost_weight
         e0, ep, epp, e_amp, e_rate = unit.traits.emission or (0, 0, 0, 0, 0)
-        self._emission = Emission(*(emission_weight * e for e in (e0, ep, epp, e_amp)), e_rate)
+        e0, ep, epp, e_amp = (emission_weight * e for e in (e0, ep, epp, e_amp))
+        self._emission = Emission(e0, ep, epp, e_amp, e_rate)
         self.zeros = unit.valve_points if cost_weight and unit.valve_amp and unit.valve_freq else []
         least, mixed = self._bends(unit.p_min, unit.p_max)[0], cost_weight * unit.cph / 2
         lowest = np.linalg.eigvalsh([[least, mixed], [mixed, cost_weight * unit.chh]])[0]

@@ -37,7 +37,8 @@ class DayProblem(DispatchProblem):
     def _describe_hour(self, hour: DispatchProblem, at: FleetQuantities) -> Solution:
         """An audit moves one control at a time, so most hours are asked for again and again."""
         key = hour, np.concatenate([at.p, at.h, at.previous_p, at.released, at.energy]).tobytes()
-        self._recent[key] = self._recent.pop(key, None) or hour.describe_hour(at)
+        is_known = key in self._recent
+        self._recent[key] = self._recent.pop(key) if is_known else hour.describe_hour(at)
         if len(self._recent) > 3 * len(self.hours):
             del self._recent[next(iter(self._recent))]
         return self._recent[key]

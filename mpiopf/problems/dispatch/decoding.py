@@ -191,7 +191,7 @@ def _sweep(decoder: Decoder, work: Work, direction: int, is_raw: bool) -> Lanes:
         if step and len(decoder.ramps) and any_positive(gap - MISSED):
             values = work.schedule[hour]
             copy(values, work.hour.values, len(values))
-            _decode_hour(decoder, work, hour, np.int64(_FREE), np.bool_(False))
+            _decode_hour(decoder, work, hour, np.int64(_FREE), np.bool_(False))  # type: ignore[arg-type]
             blend(values, work.hour.values, len(values), gap - MISSED)
     return missed
 

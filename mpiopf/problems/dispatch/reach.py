@@ -126,8 +126,8 @@ class _Program:
         charge, discharge = (self._variables(0, floats([s.mw for s in stores])) for _ in range(2))
         kept = floats([(0, s.mwh) if system.later else (s.start, s.start) for s in stores])
         after = self._variables(*kept.reshape(-1, 2).T)
-        for store, *columns in zip(stores, after, levels, charge, discharge, strict=True):
-            self._within(columns, [1, -1, -store.efficiency, 1 / store.efficiency], 0, 0)
+        for store, *flows in zip(stores, after, levels, charge, discharge, strict=True):
+            self._within(flows, [1, -1, -store.efficiency, 1 / store.efficiency], 0, 0)
         lower, upper = (end[giving] for end in system.p_window)
         middle, reach = (lower + upper) / 2, (upper - lower) / 2
         slopes = losses.slopes(middle)
@@ -138,8 +138,11 @@ class _Program:
             ("heat", h, np.ones(len(h)), system.heat_demand, 0.0),
         ):
             own = system.carrying(carrier)
-            columns, signs = [*columns, *discharge[own], *charge[own]], np.repeat([1, -1], len(own))
-            self._within(columns, [*factors, *signs], demand - band, demand + band)
+            supplies, signs = (
+                [*columns, *discharge[own], *charge[own]],
+                np.repeat([1, -1], len(own)),
+            )
+            self._within(supplies, [*factors, *signs], demand - band, demand + band)
         return after
 
     def is_infeasible(self) -> bool:

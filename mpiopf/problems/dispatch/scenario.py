@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, NonNegativeFloat
+from pydantic import NonNegativeFloat
 
 from mpiopf.arrays import floats
 from mpiopf.errors import InputError, located, suggestion
@@ -31,10 +31,6 @@ class FleetSettings(DispatchSettings):
     heat_demand: NonNegativeFloat | None = None
     losses: str | None = None
     constraints: Annotated[Literal["repair", "penalty"], AnyCase] = "repair"
-    ignore: Annotated[  # type: ignore[assignment]
-        list[Annotated[Literal["valve_points", "zones", "ramps", "losses"], AnyCase]],
-        AfterValidator(lambda names: sorted(set(names))),
-    ] = []
     storage: list[Word] | None = None
 
 

@@ -46,7 +46,7 @@ class FleetCost(Term):
         every = SimpleNamespace(**{name: fleet.column(name) for name in _NUMBERS})
         wavy = np.flatnonzero(every.valve_amp * every.valve_freq)
         # Between two valve points the sine is smooth.
-        arches = floats([form.piece(at.p, i, fleet.units[i].valve_points) for i in wavy])
+        arches = floats([form.piece(at.p, i, fleet.units[i].valve_points) for i in wavy.tolist()])
         angles = (at.p[wavy] - every.p_min[wavy]) * np.abs(
             every.valve_freq[wavy]
         ) - arches * math.pi
