@@ -226,3 +226,25 @@ def test_format_version_1_opens_whole_and_resumes():
     assert runs.evaluations.tolist() == [50_000] * 4 and runs.seconds[:3].equals(
         results.runs.seconds
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "study, objective, array, shape",
+    [
+        ("repaired", 800.52311, "vm_pu", (30,)),
+        ("front", 615.81294, "front_controls", (200, 6)),
+        ("day", 48051.07263, "storage_mwh", (24, 1)),
+    ],
+)
+def test_stored_repairs_fronts_and_days_open_whole_and_resume(study, objective, array, shape):
+    """Each has one finished run, and one that was stopped at a tenth of its budget."""
+    shutil.unpack_archive(FORMATS / "format-1-additions.zip")
+    out = f"{study}/out"
+    results = mpiopf.load_results(out)
+    assert results.runs.objective.tolist() == pytest.approx([objective], abs=1e-5)
+    assert np.shape(results.solution(0)[array]) == shape
+    assert "1 to resume" in call("run", f"{study}/job.toml", "--out", out).stderr
+    runs = mpiopf.load_results(out).runs
+    assert runs.evaluations.tolist() == [20_000] * 2 and runs.feasible.all()
+    assert runs.seconds[0] == results.runs.seconds[0]
