@@ -5,6 +5,7 @@ change to a method or a problem.
 """
 
 import sys
+import tomllib
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import stats
 
 import mpiopf
 from benchmarks.harness import ROOT, SHAHEEN, launch, publish, table
+from mpiopf.inputs.files import bundled
 from benchmarks.networks import networks, options
 
 OUT = ROOT / "results" / "papers"
@@ -87,7 +89,7 @@ PRINTED = {
         ("bariya2024", "full"): {"tlbo": ""},
     },
 }
-_PRINTED_SITES = {30: (4, 21), 57: (47, 48), 118: (114, 15)}
+_PRINTED_SITES = {30: (4, 21), 57: (47, 48)}
 
 
 def ranked_last(runs):
@@ -165,7 +167,7 @@ def siting():
     rows = []
     for buses, printed in _PRINTED_SITES.items():
         runs = runs_of(f"shaheen2021-siting-{buses}")
-        hourly = runs.groupby(["scenario", "hour"])[["objective", "optimum"]].min()
+        hourly = runs.groupby(["scenario", "hour"])[["optimum"]].min()
         totals = hourly.fillna(np.inf).groupby("scenario").sum()  # no optimum: an infeasible hour
         for plant, bus in zip(("pv", "wind"), printed, strict=True):
             own = totals[totals.index.str.contains("wind") == (plant == "wind")]
@@ -176,7 +178,6 @@ def siting():
                     buses,
                     plant,
                     bus,
-                    own.objective.idxmin(),
                     own.optimum.idxmin(),
                     f"{excess:.3f}%" if excess < np.inf else "not feasible",
                 ]
@@ -185,23 +186,21 @@ def siting():
         "buses",
         "plant",
         "paper's bus",
-        "our bus",
-        "by the optima",
+        "best bus",
         "paper's bus costs more by",
     ]
     publish("docs/papers.md", "siting", table(header, rows))
 
 
 def fleet_day():
-    runs, rows = runs_of("day-chp96"), []
-    for scenario, own in runs.groupby("scenario", sort=False):
-        totals = own.groupby(["algorithm", "repeat"]).objective.sum().groupby("algorithm").median()
-        hours = own.groupby("hour")[["optimum", "bound"]].first()
-        figures = totals["hbo"], totals["ga"], *hours.sum(skipna=False)
-        closed = (hours.optimum - hours.bound <= 0.01).sum()
-        rows.append([scenario, *map(shown, figures), f"{closed} of {len(hours)}"])
-    header = ["scenario", "hbo, median", "ga, median", "best known", "bound", "hours proved"]
-    publish("docs/papers.md", "fleet-day", table(header, rows))
+    job = tomllib.loads(bundled("jobs")["day-chp96"].read_text()) | {"reference": False}
+    runs = ranked_last(mpiopf.run(job, OUT / "day-chp96", quiet=True).runs)
+    totals = runs.groupby(["scenario", "algorithm", "repeat"], sort=False).objective.sum()
+    rows = [
+        [scenario, method, shown(own.min()), shown(own.median())]
+        for (scenario, method), own in totals.groupby(level=[0, 1], sort=False)
+    ]
+    publish("docs/papers.md", "fleet-day", table(["scenario", "method", "best", "median"], rows))
 
 
 def updates():

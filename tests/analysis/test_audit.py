@@ -211,3 +211,13 @@ def test_a_claim_on_a_front_is_refused():
     write("job.toml", '[problem]\ncase = "case57"\nobjectives = ["cost", "loss"]')
     with pytest.raises(mpiopf.InputError, match="several objectives"):
         call("audit", "job.toml", "--claim", "41000")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{"case": "case57"}, {"kind": "dc-opf", "case": "case57"}])
+def test_nothing_is_repaired(keys):
+    """With the other units at their least, the slack is beyond its limit."""
+    p = problem(**keys, constraints="repair")
+    x = np.where([name[0] == "P" for name in p.names], p.lower, p.base_point)
+    finding = audit(p, Printed("X", x, np.full(len(x), 5e-5), {}))
+    assert finding.verdict == "infeasible" and "slack" in [v.limit for v in finding.violations]
