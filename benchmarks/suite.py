@@ -33,16 +33,21 @@ def rows_of(job):
         yield [name, scenario, number(optimum), number(bound), *best]
 
 
+def publish_finished():
+    missing = [job.stem for job in JOBS if not (OUT / job.stem / "results.h5").exists()]
+    text = table(HEADER, [row for job in JOBS if job.stem not in missing for row in rows_of(job)])
+    if missing:
+        text += f"\n\nNot run in full: {', '.join(f'`{name}`' for name in missing)}."
+    publish("docs/benchmarks.md", "suite", text)
+
+
 def main(names):
     if unknown := set(names) - {job.stem for job in JOBS}:
         sys.exit(f"unknown job {unknown.pop()!r}; choose from {', '.join(j.stem for j in JOBS)}")
     for job in JOBS:
         if job.stem in names or not names:
             launch("run", job, "--out", OUT / job.stem)
-    if missing := [job.stem for job in JOBS if not (OUT / job.stem / "results.h5").exists()]:
-        print(f"The table leaves out what has not been run: {', '.join(missing)}")
-    rows = [row for job in JOBS if job.stem not in missing for row in rows_of(job)]
-    publish("docs/benchmarks.md", "suite", table(HEADER, rows))
+    publish_finished()
 
 
 if __name__ == "__main__":
