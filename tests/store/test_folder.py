@@ -18,7 +18,7 @@ from mpiopf.store.segments import SegmentWriter
 from tests.job.test_job_files import JOB
 from tests.runner.jobs import serial_rows
 from tests.store.mounts import in_private_mounts
-from tests.support import call, exported, write
+from tests.support import call, cli, exported, write
 
 FORMATS = Path(__file__).parent.parent / "data"
 
@@ -244,7 +244,7 @@ def test_stored_repairs_fronts_and_days_open_whole_and_resume(study, objective, 
     results = mpiopf.load_results(out)
     assert results.runs.objective.tolist() == pytest.approx([objective], abs=1e-5)
     assert np.shape(results.solution(0)[array]) == shape
-    assert "1 to resume" in call("run", f"{study}/job.toml", "--out", out).stderr
+    assert "1 to resume" in cli("run", f"{study}/job.toml", "--out", out).stderr
     runs = mpiopf.load_results(out).runs
     assert runs.evaluations.tolist() == [20_000] * 2 and runs.feasible.all()
     assert runs.seconds[0] == results.runs.seconds[0]
