@@ -13,8 +13,8 @@ from scipy import stats
 
 import mpiopf
 from benchmarks.harness import ROOT, SHAHEEN, launch, publish, table
-from mpiopf.inputs.files import bundled
 from benchmarks.networks import networks, options
+from mpiopf.inputs.files import bundled
 
 OUT = ROOT / "results" / "papers"
 
