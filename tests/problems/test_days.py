@@ -214,7 +214,7 @@ def test_valve_points_agree_with_dynamic_programming():
 @pytest.mark.parametrize(
     ("case", "best"),
     [
-        ("ded5", 42524.79),
+        ("ded5", 42524.28),
         ("ded5_losses", 42984.48),
         ("ded10", 1016275.86),
         ("ded10_losses", 1037401.55),
@@ -319,7 +319,8 @@ def test_an_uncoupled_study_counts_the_ramps_that_it_breaks():
 
 @pytest.mark.slow
 def test_a_day_has_the_same_bits_on_two_ranks_and_after_a_stop(small):
-    write(small, SMALL.replace("3000", "150000").replace("reference = true", "write_back = true"))
+    job = SMALL.replace("3000", "300000").replace("reference = true", "write_back = true")
+    write(small, job.replace("lshade]\npopulation = 40", "hbo]\npopulation = 3001"))
     cli("run", small, "--out", "one")
     cli("run", small, "--out", "team", "--ranks-per-run", 2, ranks=2)
     stops = 0
