@@ -69,9 +69,12 @@ def to_json(value: Any) -> str:
     return json.dumps(_finite(value), default=str, allow_nan=False)
 
 
-def unit_of(path: str, objective_unit: str) -> str | None:
+def unit_of(path: str, scenarios: list[dict[str, Any]]) -> str | None:
     if path.endswith(_IN_OBJECTIVE_UNITS):
-        return objective_unit
+        units = {scenario["unit"] for scenario in scenarios}
+        return units.pop() if len(units) == 1 else "that of the scenario, in /study"
+    if path == "runs/cost" and any("day" in scenario for scenario in scenarios):
+        return "$"  # over all the coupled hours
     return next((unit for end, unit in _UNITS_BY_ENDING.items() if path.endswith(end)), None)
 
 

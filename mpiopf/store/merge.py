@@ -48,7 +48,7 @@ class _Patient(io.RawIOBase):
         return len(data)
 
 
-def _create(file: h5py.File, name: str, like: Array, rows: int, objective_unit: str) -> None:
+def _create(file: h5py.File, name: str, like: Array, rows: int, unit: str | None) -> None:
     shape, options = (rows, *like.shape[1:]), {}
     if like.dtype != object and np.prod(shape):
         per_chunk = int(np.clip(_CHUNK_BYTES // (8 * np.prod(shape[1:])), 1, rows))
@@ -59,18 +59,17 @@ def _create(file: h5py.File, name: str, like: Array, rows: int, objective_unit: 
             "compression": 1,
         }
     dataset = file.create_dataset(name, shape, layout.storage_type(like), **options)
-    if unit := layout.unit_of(name, objective_unit):
+    if unit:
         dataset.attrs["unit"] = unit
 
 
 def _write_table(file: h5py.File, target: _Patient, stored: Stored, table: str) -> None:
-    units = {scenario["unit"] for scenario in stored.study["scenarios"].values()}
-    objective_unit = units.pop() if len(units) == 1 else "that of the scenario, in /study"
+    scenarios = list(stored.study["scenarios"].values())
     positions = stored.positions(table)
     columns = {f"{table}/{name}": values for name, values in getattr(stored, table).items()}
     large = {name: like for name, like in stored.shapes(table).items() if name not in columns}
     for name, values in (columns | large).items():
-        _create(file, name, values, len(positions), objective_unit)
+        _create(file, name, values, len(positions), layout.unit_of(name, scenarios))
     for name, values in columns.items():
         file[name][:] = values
     row_bytes = 1000 + 8 * sum(int(np.prod(like.shape[1:])) for like in large.values())

@@ -3,6 +3,7 @@
 import json
 import re
 
+import h5py
 import numpy as np
 import pytest
 
@@ -274,6 +275,8 @@ def test_a_day_is_stored_shown_reported_and_audited(small):
     assert re.search(r"hour +P1 .* S_tank +cell MWh", call("show", "out", 1).stdout)
     levels = results.solutions("storage_mwh", [1]).set_index("element").value
     assert levels["tank_h3"] == shown["storage_mwh"][2][1]
+    with h5py.File("out/results.h5") as file:
+        assert file["runs/cost"].attrs["unit"] == file["runs/objective"].attrs["unit"] == "$"
 
     report = mpiopf.report("out")
     assert {"schedule-power", "schedule-heat", "storage", "ramps"} <= report.figures.keys()
