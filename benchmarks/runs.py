@@ -2,6 +2,7 @@
 
 import tempfile
 from functools import partial
+from types import SimpleNamespace
 
 import mealpy
 import numpy as np
@@ -22,6 +23,7 @@ from mpiopf.algorithms.base import Budget
 from mpiopf.algorithms.registry import METHODS, method_class
 from mpiopf.exact.reference import ReferenceSettings
 from mpiopf.exact.solve import solve
+from mpiopf.fleet.fleet import COEFFICIENTS
 
 _MEALPY = {
     "hbo": "OriginalHBO", "ga": "BaseGA", "pso": "OriginalPSO", "mpa": "OriginalMPA",
@@ -138,33 +140,26 @@ def time_to_gap():
 
 def _numpy_chp(p):
     """The penalised cost as one writes it for mealpy: vectorised over the units."""
-    c, count = p._arrays.coefficients.T, len(p.fleet.power_units)
-    chp = [unit for unit in p.fleet.units if unit.region]
-    is_chp = np.array([bool(unit.region) for unit in p.fleet.units])
-    slabs = np.array([np.resize(unit.slabs, (5, 6)) for unit in chp]).transpose(2, 0, 1)
+    system, units = p.system, p.system.fleet.units
+    c = SimpleNamespace(**{name: system.fleet.column(name) for name in (*COEFFICIENTS, "p_min")})
+    is_chp, rows = np.array([bool(unit.region) for unit in units]), np.array(system.rows)
+    slabs = np.array([np.resize(unit.slabs, 5) for unit in units if unit.region])
+    s = SimpleNamespace(**{name: slabs[name].copy() for name in slabs.dtype.names})
 
     def fitness(x):
-        P, H = p.outputs(x)
-        cost = (
-            c[0]
-            + P * (c[1] + P * c[2])
-            + H * (c[4] + c[5] * H + c[6] * P)
-            + np.abs(c[7] * np.sin(c[8] * (c[9] - P)))
-        )
-        power, above = P[is_chp, None], H[is_chp, None] - slabs[0]
+        P, H = np.append(x, 0.0)[rows]
+        cost = c.c0 + P * (c.cp + P * c.cpp) + H * (c.ch + c.chh * H + c.cph * P)
+        cost += np.abs(c.valve_amp * np.sin(c.valve_freq * (c.p_min - P)))
+        power, above = P[is_chp, None], H[is_chp, None] - s.h_low
         outside = np.maximum(
-            slabs[2] + slabs[3] * above - power, power - slabs[4] - slabs[5] * above
+            s.p_low + s.low_slope * above - power, power - s.p_high - s.high_slope * above
         )
-        region = (
-            np.where((above >= 0) & (above <= slabs[1] - slabs[0]), outside, np.inf)
-            .min(axis=1)
-            .clip(0)
-            .sum()
-        )
-        imbalance = abs(x[:count].sum() - p.power_demand) + abs(x[count:].sum() - p.heat_demand)
+        holds = (above >= 0) & (above <= s.h_high - s.h_low)
+        region = np.where(holds, outside, np.inf).min(axis=1).clip(0).sum()
+        imbalance = abs(P.sum() - system.power_demand) + abs(H.sum() - system.heat_demand)
         return cost.sum() + 50_000 * (region + imbalance)
 
-    assert np.isclose(fitness(p.decode(p.upper)), p.evaluate(p.upper).objective[0])
+    assert np.isclose(fitness(p.decode(p.upper).ravel()), p.evaluate(p.upper).objective[0])
     return fitness
 
 
