@@ -7,8 +7,9 @@ import numpy as np
 
 from mpiopf.analysis.comparison import Comparison, percent_of
 from mpiopf.analysis.solution import network_of, read_solution
-from mpiopf.analysis.text import Table, counted, shown
+from mpiopf.analysis.text import Table, shown
 from mpiopf.arrays import Array, floats
+from mpiopf.errors import counted
 from mpiopf.selection.scores import FEASIBLE
 
 _BINDS = 0.999  # of a ramp: a method's result is seldom nearer than this to a limit that binds

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from mpiopf.analysis.comparison import Comparison, percent_of
-from mpiopf.analysis.text import Table, counted, shown
+from mpiopf.analysis.text import Table, shown
+from mpiopf.errors import counted
 
 
 def scenario_table(c: Comparison) -> Table:

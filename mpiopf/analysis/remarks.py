@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mpiopf.analysis.text import counted
 from mpiopf.arrays import Array
-from mpiopf.errors import listing
+from mpiopf.errors import counted, listing
 from mpiopf.selection.scores import NO_POWER_FLOW
 from mpiopf.store.reading import Stored
 

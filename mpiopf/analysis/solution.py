@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mpiopf.analysis.text import Table, counted
+from mpiopf.analysis.text import Table
 from mpiopf.arrays import Array
-from mpiopf.errors import InputError, listing
+from mpiopf.errors import InputError, counted, listing
 from mpiopf.selection.indicators import compromise
 from mpiopf.store.fronts import unpadded
 from mpiopf.store.reading import Stored

@@ -9,8 +9,8 @@ from mpiopf.analysis.comparison import siting_tables
 from mpiopf.analysis.finding import finding, scenario_table
 from mpiopf.analysis.fronts import FrontComparison, comparison_of
 from mpiopf.analysis.tables import summary_table
-from mpiopf.analysis.text import counted
 from mpiopf.analysis.verdict import FrontVerdict, Verdict
+from mpiopf.errors import counted
 from mpiopf.store.reading import Stored
 
 

@@ -11,7 +11,8 @@ from mpiopf.analysis.comparison import (
 )
 from mpiopf.analysis.fronts import FrontComparison, compromise_table, indicator_table
 from mpiopf.analysis.solution import read_solution
-from mpiopf.analysis.text import Table, counted
+from mpiopf.analysis.text import Table
+from mpiopf.errors import counted
 from mpiopf.store.environments import environment_rows
 
 

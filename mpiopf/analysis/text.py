@@ -31,10 +31,6 @@ def write_csv(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[Any]]
     writer.writerows(map(_csv_cell, row) for row in rows)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def shown(value: Any, digits: int = 9) -> str:
     if isinstance(value, float):
         if not math.isfinite(value):

@@ -7,9 +7,9 @@ import numpy as np
 from mpiopf.analysis.comparison import Comparison, median
 from mpiopf.analysis.evidence import Evidence
 from mpiopf.analysis.fronts import FrontComparison
-from mpiopf.analysis.text import Table, counted, shown
+from mpiopf.analysis.text import Table, shown
 from mpiopf.arrays import Array
-from mpiopf.errors import listing
+from mpiopf.errors import counted, listing
 
 _RESOLUTION = 1e-6  # per cent; below it lie the tolerances of the power flow and the solvers
 

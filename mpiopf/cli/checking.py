@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mpiopf.cli.showing import violation_line
-from mpiopf.errors import listing
+from mpiopf.errors import counted, listing
 from mpiopf.inputs.files import bundled
 from mpiopf.runner.progress import say
 
@@ -51,7 +51,7 @@ def _check_case(source: str) -> None:
             f"loss {solution.figures['loss_mw']:.8g} MW"
         )
         print(f"  voltages from {low} to {high}")
-        print(f"  {len(solution.violations)} limit(s) exceeded")
+        print(f"  {counted(len(solution.violations), 'limit')} exceeded")
         for violation in solution.violations[:10]:
             print(f"    {violation_line(violation._replace(enforced=True)._asdict())}")
     for warning in scenario.warnings:
@@ -64,8 +64,9 @@ def _check_job(source: str) -> None:
 
     job = load_job(source)
     print(
-        f"{job.name}: {len(job.scenarios)} scenario(s), {len(job.profile.hours)} hour(s), "
-        f"{len(job.labels)} algorithm(s), {job.file.repeats} repeat(s)"
+        f"{job.name}: {counted(len(job.scenarios), 'scenario')}, "
+        f"{counted(len(job.profile.hours), 'hour')}, "
+        f"{counted(len(job.labels), 'algorithm')}, {counted(job.file.repeats, 'repeat')}"
     )
     print("\n".join(job.profile.summary) or "Without [hours], the load is the case's own.")
     for name, scenario in list(job.scenarios.items())[:10]:

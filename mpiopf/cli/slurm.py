@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 
 from mpiopf.cli.running import seconds
-from mpiopf.errors import InputError, located
+from mpiopf.errors import InputError, counted, located
 from mpiopf.inputs.files import find
 from mpiopf.inputs.schema import validate
 from mpiopf.job.schema import Slurm
@@ -78,8 +78,8 @@ def _tasks(settings: Slurm) -> int | None:
         room = settings.nodes * int(per_node)
         if (settings.tasks or 0) > room:
             raise InputError(
-                f"{settings.tasks} tasks do not fit on {settings.nodes} node(s) with {per_node} "
-                "each; give more nodes, or leave tasks out"
+                f"{settings.tasks} tasks do not fit on {counted(settings.nodes, 'node')} with "
+                f"{per_node} each; give more nodes, or leave tasks out"
             )
         return settings.tasks or room
     return settings.tasks or (None if any(map(_TASKS_PER.fullmatch, extra)) else settings.nodes)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpiopf.arrays import Array
-from mpiopf.errors import InputError, listing, located
+from mpiopf.errors import InputError, counted, listing, located
 from mpiopf.inputs import limits
 from mpiopf.network import tables as t
 from mpiopf.network.case import Branches, Buses, Case, Generators
@@ -305,6 +305,6 @@ def _check_islands(tables: t.CaseTables, buses: Buses, island: Array, warnings: 
     if buses.is_reference.sum() > 1:
         count = len(np.unique(island[buses.in_service]))
         warnings.append(
-            f"buses {listing(buses.number[buses.is_reference])} are all references, in {count} "
-            "island(s); each holds its angle and has a slack generator of its own"
+            f"buses {listing(buses.number[buses.is_reference])} are all references, in "
+            f"{counted(count, 'island')}; each holds its angle and has a slack generator of its own"
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from mpiopf.errors import InputError, StorageError, located
+from mpiopf.errors import InputError, StorageError, counted, located
 from mpiopf.exact.extra import INSTALL, is_installed, needs_extra
 from mpiopf.inputs.plugins import one_reading
 from mpiopf.job.job import Job
@@ -73,8 +73,8 @@ class _Root:
         self.say = (lambda message: None) if options.quiet else say
         if (options.ranks_per_run or 1) > world.size:
             raise InputError(
-                f"--ranks-per-run is {options.ranks_per_run}, but there are {world.size} rank(s); "
-                "lower it, or start more with mpiexec -n"
+                f"--ranks-per-run is {options.ranks_per_run}, but the launch has "
+                f"{counted(world.size, 'rank')}; lower it, or start more with mpiexec -n"
             )
         self.job = runnable_job(source, options.out, warn)
         if world.lacks_library:
@@ -97,7 +97,7 @@ class _Root:
         self.say(
             f"{self.job.name}: {len(self.searches):,} runs{references} to do "
             f"({len(stored.finished('runs')):,} of {stored.grid.size:,} stored, {len(resumable)} "
-            f"to resume) on {ranks} rank(s), {size} per run"
+            f"to resume) on {counted(ranks, 'rank')}, {size} per run"
         )
         return Plan(self.job, stored.grid, size, resumable)
 

@@ -162,7 +162,7 @@ def test_a_two_node_job(flags):
     shown = slurm("scontrol", "show", "job", job)
     assert f"JobName={AWKWARD}" in shown and "NodeList=n[1-2]" in shown
     assert (
-        "on 4 rank(s)" in logs(AWKWARD)
+        "on 4 ranks" in logs(AWKWARD)
         and exported(AWKWARD) == expected
         and not list(Path().rglob("x"))
     )
@@ -173,7 +173,7 @@ def test_a_two_node_job(flags):
 def test_tasks_per_node_and_signs_that_slurm_reads_in_a_path(out):
     serial_rows(TINY)
     (job,) = submit("--out", out, "--nodes", 2, "--directive=--ntasks-per-node=2")
-    assert ended(job) == ("COMPLETED", 0) and "on 4 rank(s)" in logs(out)
+    assert ended(job) == ("COMPLETED", 0) and "on 4 ranks" in logs(out)
 
 
 @pytest.mark.slurm
@@ -190,7 +190,7 @@ def test_commands_typed_into_an_interactive_step(mpi):
     terminal = "import pty, sys; sys.exit(pty.spawn(sys.argv[1:]) != 0)"
     shell = "srun", f"--mpi={mpi}", "-n", 4, "--time=3", "--pty", "bash", "typed.sh"
     output = slurm(sys.executable, "-c", terminal, *shell)
-    assert all(f"on {count} rank(s)" in output for count in (1, 2, 3)), output
+    assert all(f"on {count} rank" in output for count in (1, 2, 3)), output
     assert exported("alone") == exported("two") == exported("three") == expected
 
 

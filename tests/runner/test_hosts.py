@@ -81,7 +81,7 @@ def test_three_hosts_export_what_one_rank_does(library, team):
         return int(on("h3", "cat /sys/class/net/eth0/statistics/tx_bytes"))
 
     expected, before = serial_rows(EVERY_KIND), sent()
-    assert "on 3 rank(s)" in ended(launch(library, "--ranks-per-run", team), 0)
+    assert "on 3 ranks" in ended(launch(library, "--ranks-per-run", team), 0)
     assert exported("shared/out") == expected
     assert sent() - before > (200_000 if team > 1 else 1000)  # a worker's scores cross the link
 
@@ -143,5 +143,5 @@ def test_a_folder_that_is_not_shared_is_refused(library, mount, fault):
 def test_32_ranks_on_four_hosts():
     expected = serial_rows(EVERY_KIND)
     process = launch("mpich", "--ranks-per-run", 2, ranks=32, names="h1,h2,h3,h4")
-    assert "on 32 rank(s)" in ended(process, 0, 1800)
+    assert "on 32 ranks" in ended(process, 0, 1800)
     assert exported("shared/out") == expected

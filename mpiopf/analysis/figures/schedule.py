@@ -11,8 +11,8 @@ from mpiopf.analysis.day import best_days, binding, enforced_ramps, ramp_use
 from mpiopf.analysis.figures import style
 from mpiopf.analysis.figures.style import Drawing
 from mpiopf.analysis.solution import network_of
-from mpiopf.analysis.text import counted
 from mpiopf.arrays import Array, floats
+from mpiopf.errors import counted
 
 _NAMED_UNITS = 5
 _MOST_BARS = 48

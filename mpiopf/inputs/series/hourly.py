@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from mpiopf.arrays import Array
-from mpiopf.errors import InputError, listing
+from mpiopf.errors import InputError, counted, listing
 from mpiopf.inputs.series.labels import Calendar
 from mpiopf.inputs.series.stamps import DAY
 from mpiopf.inputs.series.timeline import Timeline
@@ -144,5 +144,5 @@ class Series:
             + (" of a typical year" if self.calendar is Calendar.TYPICAL else ""),
             f"  time: {time}",
             f"  step: {' and '.join(map(str, steps))} minutes",
-            f"  used: {len(hours):,} hour(s); the first starts {first}, the last {last}",
+            f"  used: {counted(len(hours), 'hour')}; the first starts {first}, the last {last}",
         ]

@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 
 from mpiopf.arrays import Array, floats
-from mpiopf.errors import InputError
+from mpiopf.errors import InputError, counted
 from mpiopf.inputs.series.columns import (
     COUNT,
     SERIAL_DAYS,
@@ -244,7 +244,8 @@ class _Reader:
         step = step or self.period(count, column, are_dated=False)
         if len(sizes) > 1 and not 23 * 60 <= sizes[0] * step <= 25 * 60:
             raise InputError(
-                f"{self.table.place(self.rows[0], column)}: this day has {sizes[0]} row(s) and no "
+                f"{self.table.place(self.rows[0], column)}: this day has "
+                f"{counted(sizes[0], 'row')} and no "
                 "column gives their time of day; add one, or name it with `time`"
             )
         self.remarks.append("no column gives the time of day; each day's rows are taken in order")

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mpiopf.arrays import Array
-from mpiopf.errors import InputError
+from mpiopf.errors import InputError, counted
 from mpiopf.inputs.numbers import reads_either_way
 from mpiopf.inputs.series.hourly import Series
 from mpiopf.inputs.table import Row, Table
@@ -73,7 +73,8 @@ def hourly_values(series: Series, quantity: Quantity, hours: Array) -> Array:
         _refuse_implausible(series, quantity, row, raw[row] / divisor)
     if values.min() < 0:
         series.remarks.append(
-            f"column {title} is slightly negative in {np.sum(values < 0)} hour(s), down to "
+            f"column {title} is slightly negative in "
+            f"{counted(int(np.sum(values < 0)), 'hour')}, down to "
             f"{values.min():.3g} per unit; that is taken as zero"
         )
     if role == "demand" and 0 < values.max() < 0.01:
