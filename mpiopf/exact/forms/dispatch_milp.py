@@ -151,7 +151,9 @@ class Relaxation:
         for hour, merit in zip(self._hours, merits, strict=True):
             hour.add_loss_point(merit.controls)
         steepest = max(sum(map(abs, merit.prices.values())) for merit in merits)
-        self.gap = max(_GAP / self._scale, 4 * _SLACK * steepest)
+        # The slack loosens the balances, and the window of each unit that has ramps.
+        loosened = 4 + sum(unit.has_ramps for unit in systems[0].fleet.units)
+        self.gap = max(_GAP / self._scale, loosened * _SLACK * steepest)
         self._prices = [  # of each store's MWh
             self._scale * float(np.mean([merit.prices[store.carrier] for merit in merits]))
             for store in systems[0].stores.values()

@@ -18,6 +18,7 @@ from mpiopf.fleet.fleet import Unit, smooth_cost
 from mpiopf.fleet.traits import Emission, Interval
 
 _NEAR = 1e-6  # MW within which a new point adds nothing
+_TANGENT_REACH = 100 * _NEAR  # a tangent serves the points, and so the cells, that lie this near
 _PARTS = 3  # into which each arch of a valve term is cut at first
 _MOST_ARCHES = 20  # that are all cut from the start; of more, only those that solutions visit
 _AROUND = 5  # the valve points on each side of such a visit that are cut
@@ -125,7 +126,7 @@ class Pool:
         inside = [
             (a, b)
             for a, b in self._tangents
-            if p0 - _NEAR <= a <= p1 + _NEAR and h0 - _NEAR <= b <= h1 + _NEAR
+            if max(p0 - a, a - p1, h0 - b, b - h1) <= _TANGENT_REACH
         ]
         for a, b in sorted({(p0, h0), ((p0 + p1) / 2, (h0 + h1) / 2), (p1, h1), *inside}):
             value, by_p, by_h = curve.tangent(a, b)
@@ -177,7 +178,7 @@ class Pool:
 
     def refine(self, p: float, h: float, cut_power: bool) -> bool:
         """Make the model exact at this point. Returns whether that changed it."""
-        changed = all(math.hypot(p - a, h - b) > 100 * _NEAR for a, b in self._tangents)
+        changed = all(math.hypot(p - a, h - b) > _TANGENT_REACH for a, b in self._tangents)
         if changed:
             self._tangents.append((p, h))
         for curve, cuts in self._spans:
