@@ -15,12 +15,13 @@ from tests.support import BIN, MATPOWER, ROOT, write
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A block is a file if the text before it ends with the file's name and a colon.
-BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
+BLOCK = re.compile(r"(?:`([\w.-]+)`:\n\n)?```(\w+)\n(.*?)```", re.S)
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_blocks_run(page):
     shutil.copy(MATPOWER / "case9.m", "grid.m")
     environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}

@@ -94,6 +94,7 @@ def drawn(folder):
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_figures_apply_have_units_and_do_not_overlap(name):
     job, expected = STUDIES[name]
     mpiopf.run(job, "out", quiet=True)

@@ -195,6 +195,7 @@ def test_a_study_stores_its_bound_only_if_it_is_not_the_default():
 
 
 @pytest.mark.parametrize(("demand", "cost"), [(100 + 5e-7, 1000), (200 + 5e-7, 6000)])
+@pytest.mark.slow
 def test_a_fleets_demand_just_beyond_what_its_units_give(demand, cost):
     """Within the tolerance the second unit stays off; beyond it, it would jump over its zone."""
     write("f.csv", "kind,p_min,p_max,cp,zones\npower,0,100,10,\npower,0,100,50,0 40\n")

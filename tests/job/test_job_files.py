@@ -29,10 +29,18 @@ population = 10
 """
 
 
-@pytest.mark.parametrize("name", bundled("jobs"))
+# The benchmarks' scenarios compile a kernel each.
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (path.parent.name == "benchmarks"))
+        for name, path in bundled("jobs").items()
+    ],
+)
 def test_bundled_jobs_run(name):
     table = bundled_job(name)
     assert table["name"] == name and table["reference"]
+    table.pop("iterations", None)
     table |= {"repeats": 1, "evaluations": 250, "reference": False}
     table |= {"hours": table["hours"] | {"first": 12, "last": 12}} if "hours" in table else {}
     table |= {"siting": table["siting"] | {"buses": [4, 7]}} if "siting" in table else {}

@@ -119,6 +119,7 @@ def pandapower_cost(net):
     ],
     ids=lambda keys: Path(keys["case"]).stem,
 )
+@pytest.mark.slow
 def test_an_optimum_written_back_costs_the_same(keys):
     results = study(
         {**keys, "load": 0.95},

@@ -37,6 +37,7 @@ def test_decoded_candidates_lie_in_their_regions_and_cost_what_the_files_say(nam
         ("chp96", 231204.3971, 231550),
     ],
 )
+@pytest.mark.slow
 def test_hbo_beats_the_paper_and_never_the_optimum(name, optimum, target):
     results = study(
         {"kind": "chp", "case": name},

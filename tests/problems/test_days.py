@@ -190,6 +190,7 @@ def test_a_store_covers_a_peak_beyond_the_fleet_by_construction():
     assert p.evaluate(population(p, 200)).violation.max() < 1e-9
 
 
+@pytest.mark.slow
 def test_valve_points_agree_with_dynamic_programming():
     """Two units, so one P a hour decides all; on a grid, its best path is found exactly."""
     fleet = (

@@ -65,6 +65,7 @@ def test_shaheens_base_cases(name, optimum, target):
         ("day-118", 20_000, [2470166.46, 2424634.32, 2249494.49, 2205788.54]),
     ],
 )
+@pytest.mark.slow
 def test_daily_costs(job, evaluations, optima):
     table = bundled_job(job) | {
         "repeats": 1,

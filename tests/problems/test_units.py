@@ -59,6 +59,7 @@ def solar_cost(mw, rated, prices=(1.6, 3, 1.5)):
     return expected_cost(mw, prices, power, stats.lognorm(0.6, 0, np.exp(6)), kinks)
 
 
+@pytest.mark.slow
 def test_every_term_against_pypower():
     p = problem(**EVERY_TERM)
     for x in p.decode(population(p, 3, seed=5)):
@@ -130,6 +131,7 @@ def test_a_relaxation_lies_under_its_curve(seed, count):
     assert_under(emitted, *ends[0], np.linspace(*ends[0], 20))
 
 
+@pytest.mark.slow
 def test_a_zone_at_the_slack_is_measured():
     p = problem(**EVERY_DC_TERM)
     x = np.array([45.0, 40, 30, 25, 23.4])  # leaves the slack 120 MW, 5 inside its zone

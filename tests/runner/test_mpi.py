@@ -30,6 +30,7 @@ def test_the_export_is_the_same_at_any_rank_count():
         assert result.stdout.count("Results:") == 1
 
 
+@pytest.mark.slow
 def test_every_kind_resumes_from_its_checkpoints():
     expected, launches = serial_rows(EVERY_KIND), 1
     while mpiopf.run("job.toml", "out", max_time=0.05, quiet=True).missing:
