@@ -44,7 +44,7 @@ def _run(is_watched):
         return time.perf_counter() - started, time.process_time() - time.thread_time() - others
 
 
-def main(pairs=20):
+def main(pairs=10):
     with scratch():
         _run(True)
         # The order alternates, so that a drift of the machine's speed cancels.

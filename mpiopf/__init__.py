@@ -11,7 +11,7 @@ from mpiopf.errors import InputError, InputWarning, StorageError
 if TYPE_CHECKING:
     from mpiopf.api import audit, load_results, make_problem, report, run, solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "InputWarning",
