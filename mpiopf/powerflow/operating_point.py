@@ -16,7 +16,7 @@ from mpiopf.powerflow.model import Network
 
 TOLERANCE = 1e-8  # p.u. of mismatch
 _COLLAPSED = 0.5  # p.u.; the nose of a PV curve lies above this
-_SAME = 1e-6  # p.u. within which two solutions are one
+_SAME = 1e-4  # of the losses, within which two solutions are one
 _LOAD_STEPS = (0.25, 0.5, 0.7, 0.85, 0.95, 1.0)
 
 
@@ -28,20 +28,33 @@ def within_half_turn(angle: Array) -> Array:
 def is_operating(network: Network, admittance: sparse.csr_array, voltage: Array) -> bool:
     """Return whether a solution lies on the upper side of the PV curves.
 
-    There, no branch has more than 90° across it, and more reactive power raises every voltage.
-    A series capacitor can break the second rule, so False is a doubt and no proof.
+    There, no branch has more than 90° across it, more reactive power raises every voltage, and
+    more active power advances every PV bus. The last rule matters on a resistive line, whose
+    second solution lies within 90°. A series capacitor can break the last two rules, so False is
+    a doubt and no proof.
     """
     across = voltage[network.start] * np.conj(voltage[network.end] * np.exp(1j * network.shift))
     if np.abs(voltage).min() < _COLLAPSED or np.any(across.real < 0):
         return False
-    if not network.pq_count:
+    free, pq = network.free_count, network.pq_count
+    if not free:
         return True
-    more_reactive = np.r_[np.zeros(network.free_count), np.ones(network.pq_count)]
     try:
-        change = splu(pivoting.jacobian(network, admittance, voltage)).solve(more_reactive)
+        response = splu(pivoting.jacobian(network, admittance, voltage)).solve
     except RuntimeError:  # singular, as at the nose
         return False
-    return bool(np.all(change[network.free_count :] > 0))
+    row = np.arange(free + pq)
+    # The rows of Q at the PQ nodes and of P at the PV nodes are also those of |V| and of the angle.
+    return all(
+        np.all(response(is_raised.astype(float))[is_raised] > 0)
+        for is_raised in (row >= free, (pq <= row) & (row < free))
+    )
+
+
+def _series_losses(network: Network, voltage: Array) -> float:
+    """Return Σ |z| |I|² over the branches, per unit."""
+    behind_tap = voltage[network.start] / (network.ratio * np.exp(1j * network.shift))
+    return float(np.abs(network.series) @ np.abs(behind_tap - voltage[network.end]) ** 2)
 
 
 def _consistent_shifts(network: Network, weight: Array, angle: Array) -> Array:
@@ -109,12 +122,12 @@ def operating_solution(
     """Return the voltages at which the nodes inject `power`; None if none are found.
 
     `stored` has the case's voltages, at the set points. If every solution is in doubt, the one
-    whose lowest voltage is highest is returned.
+    with the least losses is returned.
     """
-    best = None
+    best, least = None, np.inf
     for voltage in _solutions(network, admittance, power, stored):
         if is_operating(network, admittance, voltage):
             return voltage
-        if best is None or np.abs(voltage).min() > np.abs(best).min() + _SAME:
-            best = voltage
+        if (losses := _series_losses(network, voltage)) < least * (1 - _SAME):
+            best, least = voltage, losses
     return best

@@ -31,6 +31,8 @@ def assert_same_results(case, arrays, branch_loss_mw, net):
     assert np.abs(ours - phasors(buses.vm_pu, buses.va_degree)).max() < 1e-6
     loss = sum(net[f"res_{element}"].pl_mw.sum() for element in _BRANCHES)
     loss += (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[net.switch.et == "b"].sum()
+    if net.user_pf_options.get("trafo3w_losses") == "star":  # iron losses are then a bus's shunt
+        loss -= (net.trafo3w.pfe_kw / 1000 * net.res_trafo3w.vm_internal_pu**2).sum()
     assert branch_loss_mw == pytest.approx(loss, rel=1e-5, abs=1e-6 * net.sn_mva)
     loading = {}
     for name, percent in zip(
@@ -105,6 +107,10 @@ def test_a_line_beside_a_closed_switch_keeps_its_charging():
     assert check_reading(979)
     with pytest.warns(mpiopf.InputWarning, match="line 10: closed switches join its two ends"):
         mpiopf.make_problem(case=random_net(979), controls=[], objective="loss")
+
+
+def test_a_generator_behind_a_resistive_line_is_on_its_near_solution():
+    assert check_reading(144)  # the far one has 76° across the line
 
 
 def test_a_sample_of_solutions_is_written_as_runpp_solves_them():
