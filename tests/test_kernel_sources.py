@@ -86,7 +86,7 @@ class Sources:
         if module is None:
             return False
         return any(
-            ast.unparse(decorator) in ("helper", "inlined", "summing", "intrinsic")
+            ast.unparse(decorator) in ("helper", "inlined", "intrinsic")
             for statement in self.definitions(module).get(name, [])
             for decorator in getattr(statement, "decorator_list", [])
         )

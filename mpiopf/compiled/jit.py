@@ -54,11 +54,3 @@ def helper(function: Function, **options: Any) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a helper that is too long for LLVM to inline unasked, but is in a hot loop."""
     return helper(function, forceinline=True)
-
-
-def summing(function: Function) -> Function:
-    """Compile a helper whose sums may be reordered, and so vectorised.
-
-    On one type of CPU the order is always the same.
-    """
-    return helper(function, fastmath={"reassoc", "contract", "nsz"})

@@ -1,7 +1,7 @@
 """Eight reals, one per candidate, as one SIMD value inside kernels.
 
 `Lanes` is LLVM's <8 x double> or <8 x float>, which LLVM splits on CPUs with narrower registers.
-It supports + − × / and unary minus, with scalars broadcast. No operation mixes lanes but
+It supports + − × / and unary minus, with scalars broadcast. No operation mixes candidates but
 `any_positive`, so a candidate's result never depends on its neighbours.
 """
 
@@ -188,6 +188,20 @@ def interleave(_: Any, a: Any, b: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(a, 2)(a, b), generate
+
+
+@intrinsic
+def lane_sum(_: Any, a: Any) -> Any:
+    """The sum of the eight, in a fixed order. It is for eight values of one candidate."""
+
+    def emit(builder: Any, a: Any) -> Any:
+        for distance in (4, 2, 1):
+            partners = [lane ^ distance for lane in range(WIDTH)]
+            mask = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), partners)
+            a = builder.fadd(a, builder.shuffle_vector(a, a, mask))
+        return builder.extract_element(a, ir.IntType(32)(0))
+
+    return a.element(a), _lanewise(emit)
 
 
 @intrinsic

@@ -34,6 +34,12 @@ class Factors(NamedTuple):
     sweep: Sweep
 
 
+def no_factors(dtype: type) -> Factors:
+    """Return the factors of a matrix without rows."""
+    rows, values = indices([]), np.zeros(0, dtype)
+    return Factors(rows, values, rows, Sweep(rows, rows, values))
+
+
 def _by_level(triangle: sparse.csr_array, backwards: bool) -> tuple[Array, Array, Array]:
     """Return the triangle's steps, so ordered that neighbours seldom depend on each other."""
     sources, spans = triangle.indices.tolist(), list(enumerate(pairwise(triangle.indptr.tolist())))

@@ -9,6 +9,7 @@ so all lanes keep one pattern. A reference node's first equation is Δθ = 0.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from mpiopf.arrays import Array, columns
 from mpiopf.compiled.jit import helper
@@ -25,7 +26,17 @@ from mpiopf.compiled.lanes import (
     store,
 )
 from mpiopf.powerflow.blocks import Jacobian, back_substitute, eliminate_switching
-from mpiopf.powerflow.state import Admittance, State, load_complex, squared_magnitude, store_complex
+from mpiopf.powerflow.factors import Factors, factorise, set_equation, substitute
+from mpiopf.powerflow.model import Network
+from mpiopf.powerflow.pivoting import full_jacobian
+from mpiopf.powerflow.state import (
+    Admittance,
+    State,
+    advance,
+    load_complex,
+    squared_magnitude,
+    store_complex,
+)
 
 # `control` is the row of the set point, or −1. `softness` is about ΔV per ΔQ.
 REGULATOR = columns(control=np.int64, vm_min=float, vm_max=float, softness=float)
@@ -105,6 +116,30 @@ def mismatch(y: Admittance, state: State, switching: Switching) -> Lanes:
         error = maximum(error, maximum(absolute(dp), absolute(dq)))
         poison += (dp + dq) * 0.0
     return error + poison
+
+
+def held_factors(
+    network: Network, admittance: sparse.csr_array, voltage: Array, stiffness: Array
+) -> Factors | None:
+    """Return the factors of the Jacobian at these voltages, with every node at its set point."""
+    nodes = np.arange(network.size)
+    is_held = np.r_[nodes >= network.free_count, nodes >= network.pq_count]
+    matrix = sparse.diags_array(1.0 - is_held) @ full_jacobian(network, admittance, voltage)
+    matrix += sparse.diags_array(is_held * np.tile(stiffness, 2))
+    by_node = np.c_[nodes, nodes + network.size].ravel()  # as the rows of a lane array
+    return factorise(sparse.csc_array(matrix[by_node][:, by_node]), stiffness.dtype.type)
+
+
+@helper
+def shared_step(state: State, switching: Switching, factors: Factors, active: Lanes) -> None:
+    """Take the step with `held_factors`, which spares each lane a factorisation of its own."""
+    right_side, x = switching.jacobian.x, switching.jacobian.voltage  # free until the next step
+    for row in range(len(x)):
+        set_equation(factors, x, row, load(right_side, row))
+    substitute(factors, x)
+    for node in range(len(x) // 2):
+        angle, growth = load(x, factors.unknown[2 * node]), load(x, factors.unknown[2 * node + 1])
+        advance(state.voltage, node, angle, growth, active)
 
 
 @helper

@@ -143,7 +143,7 @@ def evaluate(
     """Score the candidates. Return whether any met a zero pivot.
 
     `prepared` is empty, or has a block of lanes that takes the place of each eight candidates:
-    the controls, then voltages, and last a 1 where these voltages are the controls' power flow.
+    the controls, then voltages, and last a 1 where the power flow is to start from them.
     Without zones, their code is not compiled.
     """
     has_zero_pivot, at = False, AcLanes(values, state, control_map.links)
@@ -161,7 +161,7 @@ def evaluate(
                 leave_zones(zones, values)
         schedule(control_map, point, state, values)
         start_voltages(control_map, point, state, values)
-        if len(prepared):  # then the solver need only confirm the power flow
+        if len(prepared):  # after a repair, the solver need only confirm the power flow
             block = prepared[first // WIDTH]
             copy_where(load(block, len(block) - 1), block[count:], state.voltage)
         outcome = _solve(y, jacobian, control_map, state, values, point, chord, tolerance, at_start)

@@ -44,7 +44,7 @@ from mpiopf.problems.solution import Solution, Violation
 from mpiopf.selection.scores import DIVERGED, FEASIBLE, NO_POWER_FLOW, VIOLATION
 
 _UNPREPARED = np.zeros((0, 0, WIDTH))
-_PREPARED_ROWS = 2048
+_PREPARED_ROWS = 4096
 _PATIENT_ROUNDS, _PATIENT_SWEEPS, _RELINEARISATIONS = 12, 500, 3
 
 
@@ -156,7 +156,7 @@ class AcProblem(NetworkProblem):
             assert quick
             projection = quick.projection._replace(sweeps=_PATIENT_SWEEPS)
             self._repair = quick._replace(
-                rounds=_PATIENT_ROUNDS, switches=False, projection=projection
+                rounds=_PATIENT_ROUNDS, rough_mismatch=0.0, switches=False, projection=projection
             )
             x, score, voltage = self._solved(self.base_point if x is None else x)
             self._repair = quick

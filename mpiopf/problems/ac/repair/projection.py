@@ -12,16 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpiopf.arrays import Array, columns
-from mpiopf.compiled.jit import helper, summing
+from mpiopf.compiled.jit import helper, inlined
 from mpiopf.compiled.lanes import (
     WIDTH,
     Lanes,
+    absolute,
     any_positive,
     broadcast,
+    double,
     if_less,
+    lane_sum,
     load,
     maximum,
     minimum,
+    rounded_for,
     sqrt,
     store,
 )
@@ -30,9 +34,7 @@ from mpiopf.problems.opf.control_bounds import ControlBounds, slack_window
 
 _NEAR = 1.0  # times the distance of the worst excess
 _OVERSHOOT = 0.05  # likewise; it covers the error of the sensitivities
-_LEAST_FREEDOM = (
-    0.02  # of a constraint's squared steepness, where most controls are at their bounds
-)
+_LEAST_FREEDOM = 0.02  # of a constraint's squared steepness, if most controls are at their bounds
 _ROUNDING = 1e-8  # an excess that is none
 
 # `row` is its row of the sensitivities; a flow's q has the next. `steepness` is the length
@@ -49,24 +51,37 @@ class Projection(NamedTuple):
     sweeps: int  # over the multipliers, at most
     constraints: Array
     movable: Array
-    sensitivities: (
-        Array  # single precision, as are all below that have a column per movable control
-    )
-    distance: Array  # lanes: of each constraint inside its nearer limit, in units of z
-    side: Array  # lanes: +1 if that is its upper limit, else −1
     shortlist: Array
     rows: Array  # one lane's constraints, as normals · z ≤ bound
+    # Lanes, with a row for each constraint:
+    distance: Array  # inside its nearer limit, in units of z
+    side: Array  # +1 if that is its upper limit, else −1
+    # Lanes in single precision, with a row for each movable control:
+    floor: Array  # of z
+    ceiling: Array
+    steps: Array  # z, before it is clipped
+    # Vectors in single precision, with eight movable controls in each row:
+    sensitivities: Array
     normals: Array
-    least: Array  # of z
-    most: Array
-    free: Array  # z, before it is clipped
+    least: Array  # one lane's `floor`
+    most: Array  # its `ceiling`
+    free: Array  # its `steps`
+    z: Array
 
 
 @helper
 def find_excess(
-    table: Projection, bounds: ControlBounds, base_mva: float, readings: Array, spread: Lanes
+    table: Projection,
+    bounds: ControlBounds,
+    base_mva: float,
+    readings: Array,
+    spread: Lanes,
+    is_rough: bool,
 ) -> tuple[Lanes, Lanes]:
-    """Return the summed violation, and the distance of the worst one."""
+    """Return the summed violation, and the distance of the worst one.
+
+    After a rough round, a slack's excess is none: the next round shares it out.
+    """
     total = worst = broadcast(0.0)
     slack_count = len(bounds.window) // 2 - len(bounds.lower)  # the slacks' constraints come first
     for k in range(len(table.constraints)):
@@ -80,6 +95,8 @@ def find_excess(
         above = level + spread * constraint.up - upper
         below = lower + spread * constraint.down - level
         excess = maximum(above, below)
+        if is_rough and k < slack_count:
+            excess = minimum(excess, 0.0)
         total += if_less(_ROUNDING, excess, excess, 0.0)
         distance = (
             -excess * (1 / constraint.steepness) if constraint.steepness else broadcast(math.inf)
@@ -90,27 +107,36 @@ def find_excess(
     return total, worst
 
 
-@summing
-def _set_normal(normal: Array, first: Array, second: Array, a: np.float32, b: np.float32) -> None:
+@helper
+def _set_normal(normal: Array, first: Array, second: Array, a: float, b: float) -> None:
     for j in range(len(normal)):
-        normal[j] = a * first[j] + b * second[j]
+        store(normal, j, a * load(first, j) + b * load(second, j))
 
 
-@summing
-def _along(normal: Array, free: Array, least: Array, most: Array) -> tuple[Any, Any]:
-    """Return normal · z, and the squared length of the normal's part that is free to move."""
-    value = freedom = zero = np.float32(0)
+@helper
+def _along(normal: Array, z: Array) -> float:
+    value = rounded_for(z, broadcast(0.0))
+    for j in range(len(z)):
+        value += load(normal, j) * load(z, j)
+    return lane_sum(value)
+
+
+@helper
+def _freedom(normal: Array, z: Array, free: Array) -> float:
+    """Return the squared length of the normal's part that is free to move."""
+    freedom = rounded_for(z, broadcast(0.0))
+    for j in range(len(z)):
+        part = if_less(0.0, absolute(load(free, j) - load(z, j)), 0.0, load(normal, j))
+        freedom += part * part
+    return lane_sum(freedom)
+
+
+@inlined
+def _step_back(table: Projection, normal: Array, amount: float) -> None:
     for j in range(len(normal)):
-        z = min(max(free[j], least[j]), most[j])
-        value += normal[j] * z
-        freedom += normal[j] * normal[j] if z == free[j] else zero
-    return value, freedom
-
-
-@summing
-def _subtract(free: Array, normal: Array, amount: np.float32) -> None:
-    for j in range(len(normal)):
-        free[j] -= amount * normal[j]
+        free = load(table.free, j) - amount * load(normal, j)
+        store(table.free, j, free)
+        store(table.z, j, minimum(maximum(free, load(table.least, j)), load(table.most, j)))
 
 
 @helper
@@ -130,7 +156,7 @@ def _choose_rows(table: Projection, readings: Array, listed: int, lane: int, wor
                     table.sensitivities[constraint.row],
                     table.sensitivities[constraint.row + constraint.is_flow],
                 )
-                _set_normal(table.normals[count], first, second, np.float32(a), np.float32(b))
+                _set_normal(table.normals[count], first, second, a, b)
                 table.rows[count].bound = distance - _OVERSHOOT * worst
                 table.rows[count].multiplier = 0.0
                 count += 1
@@ -138,32 +164,29 @@ def _choose_rows(table: Projection, readings: Array, listed: int, lane: int, wor
 
 
 @helper
-def _project_lane(
-    table: Projection, bounds: ControlBounds, count: int, values: Array, lane: int, worst: float
-) -> None:
-    for j in range(len(table.movable)):
-        movable, table.free[j] = table.movable[j], 0.0
-        x = values[movable.control, lane]
-        table.least[j] = (bounds.floor[movable.control, lane] - x) / movable.scale
-        table.most[j] = (bounds.ceiling[movable.control, lane] - x) / movable.scale
+def _project_lane(table: Projection, count: int, lane: int, worst: float) -> None:
+    """Find this lane's `steps`."""
+    movable_count = np.uint32(len(table.movable))
+    for j in range(movable_count):
+        table.least.flat[j], table.most.flat[j] = table.floor[j, lane], table.ceiling[j, lane]
+    for j in range(len(table.z)):
+        store(table.free, j, rounded_for(table.z, broadcast(0.0)))
+        store(table.z, j, minimum(maximum(load(table.least, j), 0.0), load(table.most, j)))
     for _ in range(table.sweeps):
         largest = 0.0
         for i in range(count):
             row, normal = table.rows[i], table.normals[i]
-            value, freedom = _along(normal, table.free, table.least, table.most)
-            largest = max(largest, value - row.bound)
-            change = max((value - row.bound) / max(freedom, _LEAST_FREEDOM), -row.multiplier)
-            if change:
+            excess = _along(normal, table.z) - row.bound
+            if excess > 0 or row.multiplier:
+                largest = max(largest, excess)
+                freedom = max(_freedom(normal, table.z, table.free), _LEAST_FREEDOM)
+                change = max(excess / freedom, -row.multiplier)
                 row.multiplier += change
-                _subtract(table.free, normal, np.float32(change))
+                _step_back(table, normal, change)
         if largest < _OVERSHOOT * worst / 2:
             break
-    for j in range(len(table.movable)):
-        movable = table.movable[j]
-        x = values[movable.control, lane] + table.free[j] * movable.scale
-        values[movable.control, lane] = min(
-            max(x, bounds.floor[movable.control, lane]), bounds.ceiling[movable.control, lane]
-        )
+    for j in range(movable_count):
+        table.steps[j, lane] = table.free.flat[j]
 
 
 @helper
@@ -177,7 +200,19 @@ def project(
         if any_positive(reach - load(table.distance, k)):
             table.shortlist[listed] = k
             listed += 1
+    for j in range(len(table.movable)):
+        control, inverse = table.movable[j].control, 1 / table.movable[j].scale
+        x = load(values, control)
+        store(table.floor, j, rounded_for(table.floor, (load(bounds.floor, control) - x) * inverse))
+        room = (load(bounds.ceiling, control) - x) * inverse
+        store(table.ceiling, j, rounded_for(table.ceiling, room))
     for lane in range(WIDTH):
         if worst[0, lane] > 0:
             count = _choose_rows(table, readings, listed, lane, worst[0, lane])
-            _project_lane(table, bounds, count, values, lane, worst[0, lane])
+            _project_lane(table, count, lane, worst[0, lane])
+    for j in range(len(table.movable)):
+        control, scale = table.movable[j].control, table.movable[j].scale
+        x = load(values, control)
+        moved = x + double(load(table.steps, j)) * scale
+        moved = minimum(maximum(moved, load(bounds.floor, control)), load(bounds.ceiling, control))
+        store(values, control, if_less(0.0, load(worst, 0), moved, x))

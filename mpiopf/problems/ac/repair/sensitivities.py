@@ -1,16 +1,18 @@
 """Linearise an AC problem at its start point, and lay out the tables of its repair."""
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import splu
 
 from mpiopf.arrays import Array, indices, records
-from mpiopf.compiled.lanes import lane_array
+from mpiopf.compiled.lanes import WIDTH, lane_array
 from mpiopf.powerflow import pivoting
 from mpiopf.powerflow.blocks import new_jacobian
+from mpiopf.powerflow.factors import no_factors
 from mpiopf.powerflow.state import Admittance
-from mpiopf.powerflow.switching import REGULATOR, Switching
+from mpiopf.powerflow.switching import REGULATOR, Switching, held_factors
 from mpiopf.problems.ac.repair.monitored import Monitored
 from mpiopf.problems.ac.repair.projection import CONSTRAINT, MOVABLE, ROW, Projection
 from mpiopf.problems.ac.repair.rounds import Repair
@@ -22,6 +24,7 @@ from mpiopf.problems.opf.slack_sharing import Balancing, absorbed_shares, balanc
 
 _NUDGE = 1e-6  # of a control's range
 _ROUNDS, _SWEEPS = 3, 10
+_ROUGH = 0.003  # of a node's mean load: the mismatch at which the first round ends
 _MOST_ROWS = 128  # of one projection
 _EASE = 4.0  # a share of P's range costs money, so other controls move by this many times as much
 _MOST_SENSITIVITIES = 30_000_000  # beyond this, only the nearest constraints are included
@@ -82,28 +85,35 @@ def _switching(system: AcSystem, precision: type, *, y: Admittance) -> Switching
 def _projection(
     constraints: Array, kept: Array, movable: Array, sensitivities: Array
 ) -> Projection:
-    width, steepness = (
-        -(-len(movable) // 16) * 16,
-        np.linalg.norm(sensitivities, axis=1),
-    )  # whole vectors
+    steepness = np.linalg.norm(sensitivities, axis=1)
     parts = np.stack([sensitivities.real, sensitivities.imag], axis=1)
     is_stored = np.c_[np.ones(len(kept), bool), constraints["is_flow"][kept]]
     constraints["row"][kept] = is_stored.sum(axis=1).cumsum() - is_stored.sum(axis=1)
     constraints["steepness"][kept] = np.where(steepness > _FLAT, steepness, 0)
-    least, most, free = np.zeros((3, width), np.float32)
+    length = math.ceil(len(movable) / WIDTH)
+
+    def vectors(count: int) -> Array:
+        return lane_array(count * length, np.float32).reshape(count, length, WIDTH)
+
+    stored = vectors(is_stored.sum())
+    stored.reshape(len(stored), length * WIDTH)[:, : len(movable)] = parts[is_stored]
     return Projection(
-        _SWEEPS,
-        constraints,
-        movable,
-        np.pad(parts[is_stored], ((0, 0), (0, width - len(movable)))).astype(np.float32, order="C"),
-        lane_array(len(constraints)),
-        lane_array(len(constraints)),
-        np.zeros(len(constraints), np.int64),
-        np.zeros(_MOST_ROWS, ROW),
-        np.zeros((_MOST_ROWS, width), np.float32),
-        least,
-        most,
-        free,
+        sweeps=_SWEEPS,
+        constraints=constraints,
+        movable=movable,
+        shortlist=np.zeros(len(constraints), np.int64),
+        rows=np.zeros(_MOST_ROWS, ROW),
+        distance=lane_array(len(constraints)),
+        side=lane_array(len(constraints)),
+        floor=lane_array(len(movable), np.float32),
+        ceiling=lane_array(len(movable), np.float32),
+        steps=lane_array(len(movable), np.float32),
+        sensitivities=stored,
+        normals=vectors(_MOST_ROWS),
+        least=lane_array(length, np.float32),
+        most=lane_array(length, np.float32),
+        free=lane_array(length, np.float32),
+        z=lane_array(length, np.float32),
     )
 
 
@@ -170,10 +180,16 @@ def repair_of(
     absorbed = absorbed_shares(system, np.abs(system.network.series))
     movable = varied[~is_uncertain[varied]]
     ease = np.where(system.controls.is_active_power[movable], 1, _EASE)
+    switching, start_factors = _switching(system, precision, y=y), None
+    if not len(system.ybus.switched):
+        at_start = system.network, system.admittance(start.x), start.voltage
+        start_factors = held_factors(*at_start, switching.jacobian.pattern.stiffness)
     return Repair(
         rounds=_ROUNDS,
+        rough_mismatch=_ROUGH * system.usual_load / system.case.base_mva / system.network.size,
         switches=True,
-        switching=_switching(system, precision, y=y),
+        switching=switching,
+        start_factors=start_factors or no_factors(precision),
         balancing=_balancing(
             system, absorbed, varied, sensitivities[:slacks].real, constraints[:slacks]
         ),
