@@ -7,7 +7,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from mpiopf.compiled.beside import compiling_beside
+from mpiopf.compiled.beside import also_beside, compiling_beside
 
 pytestmark = pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
 
@@ -24,3 +24,11 @@ def test_work_that_fails_or_cannot_be_sent_changes_nothing():
     for work in (partial(int, "no number"), lambda: None):
         with compiling_beside(work):
             assert numba.njit(lambda x: 2 * x)(2) == 4
+
+
+def test_further_work_goes_with_the_second_process_and_starts_none():
+    with also_beside(partial(Path("alone").absolute().touch)):
+        assert numba.njit(lambda x: 2 * x)(2) == 4
+    with also_beside(partial(Path("further").absolute().touch)), compiling_beside(int):
+        assert numba.njit(lambda x: 2 * x)(2) == 4
+    assert Path("further").exists() and not Path("alone").exists()

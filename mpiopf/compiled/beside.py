@@ -10,7 +10,10 @@ from pathlib import Path
 
 from numba.core import event
 
-_CALL_FROM_STDIN = "import pickle, sys; pickle.load(sys.stdin.buffer)()"
+Work = Callable[[], object]
+
+_CALL_FROM_STDIN = "import pickle, sys\nfor work in pickle.load(sys.stdin.buffer): work()"
+_later_work: list[Work] = []
 
 
 def _has_spare_core() -> bool:
@@ -21,15 +24,15 @@ def _has_spare_core() -> bool:
 class _SecondProcess(event.Listener):
     """It starts when numba begins to compile, and so not if all is in the cache."""
 
-    def __init__(self, work: Callable[[], object]) -> None:
-        self._work: Callable[[], object] | None = work
+    def __init__(self, work: Work) -> None:
+        self._work: Work | None = work
         self.process: subprocess.Popen[bytes] | None = None
 
     def on_start(self, compile_event: event.Event) -> None:
         work, self._work = self._work, None
         if work and _has_spare_core() and Path(sys.executable).name.startswith("python"):
             with suppress(OSError, pickle.PicklingError, AttributeError):
-                self._start(pickle.dumps(work))
+                self._start(pickle.dumps([work, *_later_work]))
 
     def _start(self, work: bytes) -> None:
         self.process = subprocess.Popen(
@@ -48,7 +51,17 @@ class _SecondProcess(event.Listener):
 
 
 @contextmanager
-def compiling_beside(work: Callable[[], object]) -> Iterator[None]:
+def also_beside(work: Work) -> Iterator[None]:
+    """If the block starts a second process, that also calls `work`, after its own."""
+    _later_work.append(work)
+    try:
+        yield
+    finally:
+        _later_work.remove(work)
+
+
+@contextmanager
+def compiling_beside(work: Work) -> Iterator[None]:
     """If the block has to compile, call `work` in a second process, and wait for it at the end.
 
     `work` puts its kernel into the cache. If it fails, the kernel is compiled when it is needed.

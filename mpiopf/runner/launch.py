@@ -24,7 +24,7 @@ from mpiopf.runner.scheduler import RemoteChannel, Scheduler
 from mpiopf.runner.stop import STOPPED, StopRequest
 from mpiopf.runner.supervision.watchdog import Watchdog
 from mpiopf.runner.teams import Team, default_team_size
-from mpiopf.runner.warmup import announcing_compiles, warm_up
+from mpiopf.runner.warmup import announcing_compiles, rehearsing_beside, warm_up
 from mpiopf.runner.world import NO_MPI, World
 from mpiopf.store.environments import Environment
 from mpiopf.store.files import writing_to
@@ -48,7 +48,7 @@ def runnable_job(given: JobLike, out: Path, warn: Callable[[str], None]) -> Job:
             "which goes on with the job stored there; for the revised one, choose another --out"
         )
         source = begun
-    with located(source.place), one_reading():
+    with located(source.place), one_reading(), rehearsing_beside(source):
         job = Job(source)
     if not job.algorithms:
         raise InputError(

@@ -2,18 +2,22 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numba.core import event
 
-from mpiopf.algorithms.registry import method_class
+from mpiopf.algorithms.registry import FRONT_METHODS, METHODS
 from mpiopf.arrays import Array
+from mpiopf.compiled.beside import also_beside
+from mpiopf.job.algorithms import read_algorithm
 from mpiopf.job.job import Job
 from mpiopf.job.schema import Effort
+from mpiopf.job.source import JobSource
 from mpiopf.problems.problem import Problem
 from mpiopf.runner.plan import plugins_of
 from mpiopf.runner.search import Search
@@ -46,7 +50,8 @@ def announcing_compiles(say: Callable[[str], None]) -> Iterator[None]:
         yield
 
 
-def _rehearse(job: Job) -> None:
+def _rehearse(methods: list[str]) -> None:
+    """Compile the kernels of these methods, by short runs."""
     from mpiopf.problems.function import FunctionProblem, FunctionSettings
 
     class Slope(FunctionProblem):
@@ -61,16 +66,30 @@ def _rehearse(job: Job) -> None:
         def measure(self, candidates: Array) -> Array:
             return np.c_[np.zeros((len(candidates), 2)), candidates[:, :1] * [1, -1]]
 
-    kind = TradeOff if any(a.takes_fronts for a in job.algorithms) else Slope
-    problem = kind(FunctionSettings(kind="function", dimension=2))
-    for method, algorithm in {a.method: a for a in job.algorithms if a.is_built_in}.items():
-        if method != "cmaes":  # which has no kernels, and is slow to import
-            small = replace(
-                algorithm, effort=_REHEARSAL, parameters=method_class(method).Parameters()
-            )
-            search = Search(problem, small, RunKey("", 1, "", 1), 0)
+    for method in methods:
+        kind = TradeOff if method in FRONT_METHODS else Slope
+        problem = kind(FunctionSettings(kind="function", dimension=2))
+        for algorithm in read_algorithm(method, {}, _REHEARSAL, Path()):
+            search = Search(problem, algorithm, RunKey("", 1, "", 1), 0)
             while not search.is_over:
                 search.step(problem.score)
+
+
+def _with_kernels(methods: Iterable[object]) -> list[str]:
+    """Return the built-in methods among these, but not `cmaes`: it has no kernels."""
+    named = {str(method).lower() for method in methods} - {"cmaes"}
+    return [name for name in METHODS | FRONT_METHODS if name in named]
+
+
+def rehearsing_beside(source: JobSource) -> AbstractContextManager[None]:
+    """Let a process that compiles beside this one also compile the methods of an unchecked job."""
+    tables = source.table.get("algorithms")
+    methods = [
+        table.get("method", label)
+        for label, table in (tables.items() if isinstance(tables, Mapping) else ())
+        if isinstance(table, Mapping)
+    ]
+    return also_beside(partial(_rehearse, _with_kernels(methods)))
 
 
 def _seconds_per_evaluation(problem: Problem, count: int) -> float:
@@ -88,7 +107,7 @@ def warm_up(job: Job) -> Timing:
 
     A user's objective is never called outside its runs, and is taken to be slow.
     """
-    _rehearse(job)
+    _rehearse(_with_kernels(a.method for a in job.algorithms if a.is_built_in))
     population, seconds = 1, 0.0
     for scenario in {type(scenario): scenario for scenario in job.scenarios.values()}.values():
         problem = scenario.at(job.hours[0])

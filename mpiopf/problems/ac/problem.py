@@ -76,8 +76,8 @@ class AcProblem(NetworkProblem):
             self._swings[:, columns] = (sample_mw - usual_mw)[:, plants]
         start = self.choose_start(usual_mw)
         self._start_from(start)
-        if self._repair is not None:
-            self._compile_both_kernels()
+        if settings.constraints == "repair":
+            self._begin_repairing(start)
             self._move_start_within_limits(start)
 
     def choose_start(self, usual_mw: Array) -> StartPoint:
@@ -92,8 +92,6 @@ class AcProblem(NetworkProblem):
         matrix = pivoting.jacobian(system.network, admittance, start.voltage)
         self._precision = precision = precision_for(matrix)
         self._layout = self.make_layout(precision)
-        if self.settings.constraints == "repair":
-            self._repair = repair_of(self, start, self._layout.y, precision, self._swings)
         has_switches = bool(len(system.ybus.switched))
         first = meshed_voltages(system, start) if has_switches else start.voltage
         scheduled, voltage = (floats(v.view(float)) for v in (system.fixed_power, first))
@@ -125,10 +123,16 @@ class AcProblem(NetworkProblem):
         fixed = y, control_map, state, values, self._point, self.tolerance, self._repair
         self._repair_candidates(*fixed, candidates, windows, self._prepared)
 
-    def _compile_both_kernels(self) -> None:
+    def _linearise(self, start: StartPoint) -> None:
+        at_start = start, self._layout, self._point
+        self._repair = repair_of(self, *at_start, self._precision, self._swings)
+
+    def _begin_repairing(self, start: StartPoint) -> None:
+        """Lay out the repair. Its kernels are compiled here, and `evaluate` beside them."""
         none = np.zeros((0, 0))
         compile_evaluate = self._evaluate.compiler(*self._arguments, None, _UNPREPARED, none, none)
         with compiling_beside(compile_evaluate):
+            self._linearise(start)
             self._repair_into_prepared(none, NO_WINDOWS)
 
     def _score_into(self, candidates: Array, scores: Array, windows: Array) -> bool:
@@ -162,7 +166,9 @@ class AcProblem(NetworkProblem):
             self._repair = quick
             if voltage is not None:
                 loss = self.quantities(x, voltage).loss_mw / self.system.case.base_mva
-                self._start_from(StartPoint(x, voltage, float(loss), True))
+                start = StartPoint(x, voltage, float(loss), True)
+                self._start_from(start)
+                self._linearise(start)
                 if score[VIOLATION] <= FEASIBLE:
                     return
 

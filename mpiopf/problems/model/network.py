@@ -290,7 +290,7 @@ class AcSystem(NetworkSystem):
     def at_set_points(self, voltage: Array, x: Array) -> Array:
         set_points, buses = self.controls.of(VoltageSetPoint)
         nodes, voltage = self.network.node[buses], voltage.copy()
-        voltage[nodes] *= x[set_points] / np.abs(voltage[nodes])
+        voltage[..., nodes] *= x[..., set_points] / np.abs(voltage[..., nodes])
         return voltage
 
 

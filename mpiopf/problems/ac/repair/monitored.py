@@ -11,10 +11,19 @@ import numpy as np
 
 from mpiopf.arrays import Array, floats, indices
 from mpiopf.compiled.jit import helper
-from mpiopf.compiled.lanes import broadcast, lane_array, load, sqrt, store
+from mpiopf.compiled.lanes import WIDTH, broadcast, lane_array, load, sqrt, store
 from mpiopf.powerflow.branch import end_flows, status
-from mpiopf.powerflow.state import Admittance, State, load_complex, squared_magnitude, store_complex
-from mpiopf.problems.model.quantities import AcQuantities
+from mpiopf.powerflow.state import (
+    Admittance,
+    State,
+    compute_power,
+    load_complex,
+    squared_magnitude,
+    store_complex,
+)
+from mpiopf.problems.ac.control_map import ControlMap, Point, schedule
+from mpiopf.problems.ac.layout import Layout
+from mpiopf.problems.scoring import Composed, gather, scatter_rows
 
 _STEEPEST = 85.0  # degrees; a wider band is not repaired
 
@@ -25,11 +34,16 @@ class MonitoredTables(NamedTuple):
     readings: Array  # lanes, two rows for each
 
 
+class Readings(NamedTuple):
+    monitored: Array  # as complex numbers
+    lacking: Array  # each node's scheduled power, less what the voltages give it
+
+
 class Monitored:
     """A problem's monitored quantities and their bounds, which are infinite if waived."""
 
-    def __init__(self, problem: Any) -> None:
-        network, self._base = problem.system.network, problem.system.case.base_mva
+    def __init__(self, problem: Any, layout: Layout, point: Point) -> None:
+        network, base = problem.system.network, problem.system.case.base_mva
         limits = {limit.name: limit for limit in problem.limits}
         is_on = {limit.name for limit in problem.enforced}
 
@@ -37,41 +51,37 @@ class Monitored:
             ends = np.array([limits[name].lower, limits[name].upper]) / scale
             return ends if name in is_on else np.outer([-np.inf, np.inf], np.ones(ends.shape[1]))
 
-        angle, self._rating = band("angle"), limits["branch"]
+        angle = band("angle")
         is_steep = np.abs(angle) > _STEEPEST
         tangent = np.where(
             is_steep, [[-np.inf], [np.inf]], np.tan(np.radians(np.where(is_steep, 0, angle)))
         )
-        self._angled = np.flatnonzero(~is_steep.all(axis=0))
-        rating = band("branch", self._base)[1]
-        self._rated, self._system = np.flatnonzero(np.isfinite(rating)), problem.system
-        flows = np.repeat(rating[self._rated], 2)
+        angled = np.flatnonzero(~is_steep.all(axis=0))
+        rating = band("branch", base)[1]
+        flows = np.repeat(rating[np.isfinite(rating)], 2)
         self.flow_count = len(flows)
         self.lower, self.upper = np.hstack(
             [
-                band("slack", self._base),
-                band("reactive", self._base),
+                band("slack", base),
+                band("reactive", base),
                 band("voltage")[:, : network.pq_count],
-                tangent[:, self._angled],
+                tangent[:, angled],
                 [np.full(len(flows), -np.inf), flows],
             ]
         )
+        rated = limits["branch"].kernel_data().rated[: len(flows) // 2]
+        self.tables = MonitoredTables(indices(angled), rated, lane_array(2 * len(self.lower)))
+        y, _, control_map, state, values = layout
+        self._arguments = y, control_map, state, values, point, self.tables
+        self._read_rows = Composed(read_rows)
 
-    def kernel_data(self) -> MonitoredTables:
-        rated = self._rating.kernel_data().rated[: len(self._rated)]
-        return MonitoredTables(indices(self._angled), rated, lane_array(2 * len(self.lower)))
-
-    def read(self, at: AcQuantities) -> Array:
-        """Return what the kernel would read, as complex numbers."""
-        system, voltages = self._system, at.voltages
-        flows = floats([(p / np.sqrt(w), q / np.sqrt(w)) for p, q, w in self._rating.ends(at)])
-        return np.r_[
-            at.p[system.slack_units] / self._base,
-            at.node_q / self._base,
-            voltages.vm[: system.network.pq_count],
-            np.tan(voltages.angle[self._angled]),
-            (flows[:, 0] + 1j * flows[:, 1]).T[self._rated].ravel(),
-        ]
+    def read(self, x: Array, voltage: Array) -> Readings:
+        """Return the readings for each row of controls and of node voltages, solved or not."""
+        readings = np.empty((len(x), len(self.lower)), complex)
+        lacking = np.empty(voltage.shape, complex)
+        given = floats(x), np.ascontiguousarray(voltage).view(float)
+        self._read_rows(*self._arguments, *given, readings.view(float), lacking.view(float))
+        return Readings(readings, lacking)
 
 
 @helper
@@ -106,3 +116,28 @@ def read_monitored(
         store_complex(readings, k, p * at_from, q * at_from)
         store_complex(readings, k + 1, to_p * at_to, to_q * at_to)
         k += 2
+
+
+def read_rows(
+    y: Admittance,
+    control_map: ControlMap,
+    state: State,
+    values: Array,
+    point: Point,
+    tables: MonitoredTables,
+    controls: Array,
+    voltages: Array,
+    readings: Array,
+    lacking: Array,
+) -> None:
+    """The kernel of `Monitored.read`."""
+    for first in range(0, len(controls), WIDTH):
+        gather(controls, first, 0, controls.shape[1], values)
+        gather(voltages, first, 0, voltages.shape[1], state.voltage)
+        schedule(control_map, point, state, values)
+        compute_power(y, state, 0)
+        read_monitored(y, state, control_map.links, tables, values)
+        scatter_rows(tables.readings, first, readings, 0)
+        for row in range(len(state.power)):
+            store(state.power, row, load(state.scheduled, row) - load(state.power, row))
+        scatter_rows(state.power, first, lacking, 0)

@@ -13,6 +13,8 @@ from mpiopf.powerflow.blocks import new_jacobian
 from mpiopf.powerflow.factors import no_factors
 from mpiopf.powerflow.state import Admittance
 from mpiopf.powerflow.switching import REGULATOR, Switching, held_factors
+from mpiopf.problems.ac.control_map import Point
+from mpiopf.problems.ac.layout import Layout
 from mpiopf.problems.ac.repair.monitored import Monitored
 from mpiopf.problems.ac.repair.projection import CONSTRAINT, MOVABLE, ROW, Projection
 from mpiopf.problems.ac.repair.rounds import Repair
@@ -23,6 +25,7 @@ from mpiopf.problems.model.network import AcSystem, once_per_scenario
 from mpiopf.problems.opf.slack_sharing import Balancing, absorbed_shares, balancing
 
 _NUDGE = 1e-6  # of a control's range
+_AT_ONCE = 64  # nudged controls, which bounds the memory on a large network
 _ROUNDS, _SWEEPS = 3, 10
 _ROUGH = 0.003  # of a node's mean load: the mismatch at which the first round ends
 _MOST_ROWS = 128  # of one projection
@@ -44,27 +47,18 @@ def _sensitivities(
     except RuntimeError:  # singular, so nothing is projected
         return sensitivities
 
-    def lacking(x: Array, voltage: Array, changes_admittance: bool = False) -> Array:
-        changed = system.admittance(x) if changes_admittance else admittance
-        power = system.scheduled(x) - voltage * np.conj(changed @ voltage)
-        return np.r_[power.real[:free], power.imag[:pq]]
-
-    before = (
-        lacking(start.x, start.voltage),
-        monitored.read(problem.quantities(start.x, start.voltage)),
-    )
-    for j, control in enumerate(controls):
-        x = start.x.copy()
-        x[control] += _NUDGE * (problem.upper - problem.lower)[control]
-        voltage = system.at_set_points(start.voltage, x)
-        step = jacobian.solve(
-            lacking(x, voltage, system.controls.changes_admittance[control]) - before[0]
-        )
-        voltage[:free] *= np.exp(1j * step[:free])
-        voltage[:pq] *= 1 + step[free:]
-        sensitivities[:, j] = (monitored.read(problem.quantities(x, voltage)) - before[1])[
-            kept
-        ] / _NUDGE
+    before = monitored.read(start.x[None], start.voltage[None])
+    for first in range(0, len(controls), _AT_ONCE):
+        nudged = controls[first : first + _AT_ONCE]
+        x = np.tile(start.x, (len(nudged), 1))
+        x[np.arange(len(nudged)), nudged] += _NUDGE * (problem.upper - problem.lower)[nudged]
+        voltage = system.at_set_points(np.tile(start.voltage, (len(nudged), 1)), x)
+        lacking = monitored.read(x, voltage).lacking - before.lacking
+        step = jacobian.solve(np.c_[lacking.real[:, :free], lacking.imag[:, :pq]].T).T
+        voltage[:, :free] *= np.exp(1j * step[:, :free])
+        voltage[:, :pq] *= 1 + step[:, free:]
+        change = monitored.read(x, voltage).monitored - before.monitored
+        sensitivities[:, first : first + _AT_ONCE] = change[:, kept].T / _NUDGE
     return sensitivities
 
 
@@ -148,14 +142,15 @@ def _balancing(
 
 
 def repair_of(
-    problem: Any, start: StartPoint, y: Admittance, precision: type, swings: Array
+    problem: Any, start: StartPoint, layout: Layout, point: Point, precision: type, swings: Array
 ) -> Repair:
     """`swings` has a row per sample: how far it moves each control, or NaN if samples do not."""
-    system, monitored, span = problem.system, Monitored(problem), problem.upper - problem.lower
+    system, monitored = problem.system, Monitored(problem, layout, point)
+    span = problem.upper - problem.lower
     slacks, is_uncertain = len(system.slack_units), np.isfinite(swings).any(axis=0) & (span > 0)
     is_held = (system.controls.step > 0) | system.controls.is_chosen_once
     varied = np.flatnonzero((span > 0) & ~is_held)
-    reading = monitored.read(problem.quantities(start.x, start.voltage))
+    reading = monitored.read(start.x[None], start.voltage[None]).monitored[0]
     is_flow = np.arange(len(reading)) >= len(reading) - monitored.flow_count
     level = np.where(is_flow, np.abs(reading), reading.real)
     nearest = _nearest_constraints(
@@ -180,7 +175,7 @@ def repair_of(
     absorbed = absorbed_shares(system, np.abs(system.network.series))
     movable = varied[~is_uncertain[varied]]
     ease = np.where(system.controls.is_active_power[movable], 1, _EASE)
-    switching, start_factors = _switching(system, precision, y=y), None
+    switching, start_factors = _switching(system, precision, y=layout.y), None
     if not len(system.ybus.switched):
         at_start = system.network, system.admittance(start.x), start.voltage
         start_factors = held_factors(*at_start, switching.jacobian.pattern.stiffness)
@@ -194,7 +189,7 @@ def repair_of(
             system, absorbed, varied, sensitivities[:slacks].real, constraints[:slacks]
         ),
         absorbed=absorbed,
-        monitored=monitored.kernel_data(),
+        monitored=monitored.tables,
         projection=_projection(
             constraints,
             kept,
