@@ -115,7 +115,7 @@ def speed():
 
 def ranks():
     job = bundled("jobs")["security-118"].read_text().replace("reference = true", "")
-    job = job.replace("repeats = 2", "").replace("100_000", "20_000")
+    job = job.replace("repeats = 2", "")
     publish("security-ranks", table(RANKS_HEADER, rank_rows(job)))
 
 

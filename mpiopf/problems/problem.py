@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from mpiopf.arrays import Array, floats
 from mpiopf.compiled.jit import kernel
+from mpiopf.compiled.lanes import WIDTH
 from mpiopf.errors import InputError, counted
 from mpiopf.inputs.plugins import Plugin
 from mpiopf.problems.model.hour import Hour as Hour
@@ -93,6 +94,7 @@ class Problem(ABC):
     limit_names: Sequence[str] = ()  # these two name a score's further columns
     objective_names: Sequence[str] = ()
     excess_price = 1.0  # per unit of violation: far above what breaking a limit can gain
+    lane_group = WIDTH  # so many candidates take no longer than one
     reference_solver: str | None = None  # a module of `exact`, in place of that of its kind
 
     def __repr__(self) -> str:

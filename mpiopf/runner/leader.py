@@ -239,6 +239,7 @@ class Leader:
         self, run: int, key: RunKey, finished: list[Record], has_users_code: bool
     ) -> None:
         """Add each record to `finished` at once, so that a failed polish costs no search."""
+        self._team.announce(run)
         problem = self._plan.problem(run // self._plan.grid.runs_per_cell)
         evaluate = partial(self._team.evaluate, run)
         algorithm, seed = self._labels[key.algorithm], self._plan.job.file.seed

@@ -63,9 +63,9 @@ def assign_teams(hosts: list[str], size: int) -> list[int]:
 
 
 @lru_cache(maxsize=256)
-def _slices(count: int, is_wide: bool, ranks: int) -> tuple[slice, ...]:
+def _slices(count: int, group: int, is_wide: bool, ranks: int) -> tuple[slice, ...]:
     """Return a slice per rank, of whole lane groups if possible; if wide, a slice per group."""
-    unit = WIDTH if count >= WIDTH * ranks else 1
+    unit = group if count >= group * ranks else 1
     units = math.ceil(count / unit)
     parts = units if unit == WIDTH and is_wide else min(ranks, units)
     each, spare = divmod(units, parts)
@@ -92,6 +92,14 @@ def _evaluate_here(rows: slice, generation: Generation) -> dict[int, BaseExcepti
         end_forked_child(error)
         return {rows.start: error}
     return {}
+
+
+def _build_ahead(problem_of: Callable[[int], Problem], run: int) -> None:
+    """Build a run's problem. A failure comes again with the first slice, which reports it."""
+    try:
+        problem_of(run)
+    except (Exception, SystemExit, Interruption) as error:
+        end_forked_child(error)
 
 
 class _Parcel(NamedTuple):
@@ -123,6 +131,13 @@ class Team:
             self.leaders = sorted(set(leaders))
             self.is_leader, self.size = self._comm.rank == 0, self._comm.size
 
+    def announce(self, run: int) -> None:
+        """Let the workers build the run's problem while the leader does. The leader calls this."""
+        header = np.zeros(_HEADER_LENGTH, np.int64)
+        header[0] = run
+        requests = [self._comm.Isend(header, rank, _SLICE) for rank in range(1, self.size)]
+        wait_until(partial(_are_done, requests))
+
     def evaluate(self, run: int, generation: Generation) -> None:
         """Evaluate a generation with the whole team. The leader calls this."""
         if self.size == 1 or len(generation.candidates) == 1:
@@ -138,7 +153,7 @@ class Team:
         count, width = generation.candidates.shape
         # A problem of several states pays for each slice in each state, so it gets few slices.
         is_wide = width >= _WIDE and not isinstance(generation.problem, MultiStateProblem)
-        unmade = deque(_slices(count, is_wide, self.size))
+        unmade = deque(_slices(count, generation.problem.lane_group, is_wide, self.size))
         made: deque[slice] = deque()
         away: deque[_Parcel] = deque()
         free = deque([*range(1, self.size)] * 2)  # a worker has one slice in hand, and one waiting
@@ -194,6 +209,10 @@ class Team:
             run, rows, width, score_width, writes_back = header.tolist()
             if run == _DISMISSED:
                 return wait_until(partial(_are_done, answering))
+            if not rows:
+                _build_ahead(problem_of, run)
+                on_idle()
+                continue
             candidates = np.empty((rows, width))
             wait_until(comm.Irecv(candidates, 0, _SLICE).Test)
             error: BaseException | None = None
@@ -221,7 +240,5 @@ class Team:
     def disband(self) -> None:
         if self._has_comm:
             if self.is_leader:
-                header = np.full(_HEADER_LENGTH, _DISMISSED, np.int64)
-                requests = [self._comm.Isend(header, rank, _SLICE) for rank in range(1, self.size)]
-                wait_until(partial(_are_done, requests))
+                self.announce(_DISMISSED)
             self._comm.Free()

@@ -36,6 +36,37 @@ def test_the_export_is_the_same_at_any_rank_count(launches):
         assert result.stdout.count("Results:") == 1
 
 
+MEETING = """
+import os, time
+from pathlib import Path
+
+class Meeting:
+    lower, upper = [0.0], [1.0]
+
+    def __init__(self, hour):
+        if hour["number"] == 2:  # the first hour is also built before the launch begins
+            Path(f"building-{os.getpid()}").touch()
+            deadline = time.monotonic() + 30
+            while len(list(Path().glob("building-*"))) < 2:
+                assert time.monotonic() < deadline, "this rank builds alone"
+                time.sleep(0.01)
+
+    def evaluate(self, X):
+        return X[:, 0]
+"""
+
+
+def test_a_team_builds_its_problem_at_the_same_time():
+    write("meeting.py", MEETING)
+    job = """evaluations = 80
+problem.kind = "meeting.py:Meeting"
+hours = { profile = "winter-day", last = 2 }
+algorithms.hbo = {}
+"""
+    cli("run", write("job.toml", job), "--out", "out", "--ranks-per-run", 2, ranks=2)
+    assert mpiopf.load_results("out").runs.status.tolist() == ["done", "done"]
+
+
 WIDE = """
 evaluations = 400
 [problem]

@@ -64,5 +64,5 @@ def move_towards_valve_points(rows: ControlRows, valves: Valves, gap: Lanes) -> 
     far_share = sign * minimum(maximum(lacking - near, 0.0) / (far + TINY), 1.0)
     for unit in valves.arches:
         near_room, far_room = load(valves.near_rooms, unit.row), load(valves.far_rooms, unit.row)
-        change = near_room * near_share + far_room * far_share
-        store(rows.values, unit.row, load(rows.values, unit.row) + change)
+        moved = load(rows.values, unit.row) + near_room * near_share + far_room * far_share
+        store(rows.values, unit.row, moved)

@@ -39,6 +39,7 @@ class SecureProblem(MultiStateProblem):
     """`inner` is the intact problem without repair. The outages are built when first needed."""
 
     reference_solver = "security.solve"
+    lane_group = 1  # the outages of one candidate fill the lanes
 
     def __init__(self, intact: NetworkProblem, outages: OutageList) -> None:
         self._decoder, self.outages = intact, outages
