@@ -5,8 +5,8 @@ reactive limits. If a limit is still exceeded, the controls are projected back i
 round follows. A round that fails is followed by one half the way back, without switching. The
 result is the controls of the round with the least excess.
 
-The first round is rough: it does not switch, and it ends before its power flow is exact. Most
-candidates are projected after it, and the projection also removes most of their excess of Q.
+The first round is rough: it ends before its power flow is exact, since most candidates are
+projected after it. It must still switch: a projection alone leaves Q too far inside its limits.
 """
 
 from typing import NamedTuple
@@ -146,7 +146,7 @@ def _solve(
             moved = _shift_units(y, control_map, state, repair, values, spread, roughness, active)
             if any_positive(moved):
                 schedule(control_map, point, state, values)
-            if iteration and not roughness:  # before the first step, Q is that of other set points
+            if iteration:  # before the first step, Q is that of other set points
                 _choose_modes(y, state, repair, values, spread, active * switches)
         error = switching.mismatch(y, state, repair.switching) + moved * tolerance
         if not iteration:
