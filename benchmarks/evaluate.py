@@ -48,9 +48,23 @@ def late_population(p, keys):
     return np.vstack(seen)[-COUNT:]
 
 
+def near_own_dispatch(p):
+    """The bounds of a box around the case's own values: a tenth of each P's maximum either way.
+
+    Any other control varies by a tenth of its range.
+    """
+    controls = p.system.controls
+    width = 0.1 * np.where(controls.is_active_power, np.abs(p.upper), p.upper - p.lower)
+    return np.clip([controls.start - width, controls.start + width], p.lower, p.upper)
+
+
 def populations(p):
-    first = np.random.default_rng(0).uniform(p.lower, p.upper, (COUNT, len(p.lower)))
-    return {"first": first, "late": late_population(p, {"evaluations": 20_000})}
+    rng, shape = np.random.default_rng(0), (COUNT, len(p.lower))
+    return {
+        "first": rng.uniform(p.lower, p.upper, shape),
+        "near": rng.uniform(*near_own_dispatch(p), shape),
+        "late": late_population(p, {"evaluations": 20_000}),
+    }
 
 
 def agreeing(p, X, solve):

@@ -12,8 +12,8 @@ def _cell(table, row, column):
 
 
 def main():
-    leads = (_cell("evaluate", f"118 | {name}", "lead") for name in ("first", "late"))
-    least, most = sorted(leads, key=float)
+    leads = (_cell("evaluate", f"118 | {name}", "lead") for name in ("first", "near", "late"))
+    least, _, most = sorted(leads, key=float)
     repaired = _cell("repair", "with repair", "lead")
     ours, ipopt = (_cell("race", name, "seconds") for name in ("mpiopf", "IPOPT"))
     rows = {

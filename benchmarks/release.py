@@ -14,19 +14,21 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.evaluate import near_own_dispatch
 from benchmarks.harness import (
     MATPOWER,
     ROOT,
     figure,
     launch,
+    problem,
     scratch,
     spread,
     table,
 )
 
-RELEASE = "090deab"
+RELEASE, FIRST_RELEASE = "090deab", "77e2cdd"
 ROUNDS = 9
-UNIFORM, NEAR = 1, 0.1  # how far candidates lie from the base point, as a share of the range
+UNIFORM, NEAR = False, True  # whether the candidates lie near the case's own dispatch
 
 _CASE118 = {"case": "case118", "controls": ["p"]}
 _CASE2869 = {"case": str(MATPOWER / "case2869pegase.m"), "controls": ["p"]}
@@ -53,10 +55,10 @@ EVALUATED = {
 
 
 @contextmanager
-def _unpacked_release():
+def _unpacked(commit):
     """Yield a folder from which Python imports the release."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-xC", folder], input=archive, check=True)
         shutil.move(Path(folder, "jobs"), Path(folder, "mpiopf"))
         yield Path(folder)
@@ -120,13 +122,19 @@ def _warm_up(release):
     _launch_seconds(release, _day(release, "last = 1", evaluations="200"))
 
 
-def _print(part, rows):
-    print(f"\n{table([part, 'now', RELEASE, 'ratio'], rows)}", flush=True)
+def _print(part, rows, commit=RELEASE):
+    print(f"\n{table([part, 'now', commit, 'ratio'], rows)}", flush=True)
 
 
 def evaluate(release):
-    requests = {f"{name}, µs": ["evaluation", *given] for name, given in EVALUATED.items()}
+    requests = {}
+    for name, (job, is_near) in EVALUATED.items():
+        box = near_own_dispatch(problem(**job["problem"])).tolist() if is_near else None
+        requests[f"{name}, µs"] = ["evaluation", job, box]
     _print("evaluate", _timed_rows(release, requests))
+    with _unpacked(FIRST_RELEASE) as first:
+        plain = {name: request for name, request in requests.items() if ", P, " in name}
+        _print("evaluate", _timed_rows(first, plain), FIRST_RELEASE)
 
 
 def step(release):
@@ -166,7 +174,7 @@ PARTS = {
 
 
 def main(parts=()):
-    with _unpacked_release() as release:
+    with _unpacked(RELEASE) as release:
         for part in parts or [name for name in PARTS if name != "whole-day"]:
             PARTS[part](release)
 

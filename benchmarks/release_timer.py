@@ -1,7 +1,7 @@
 """Time whichever mpiopf is imported, for benchmarks/release.py.
 
 Each line that is read names a function and its arguments, in JSON. The answer is a line with the
-µs per candidate. It may import only what the last release has under the same name.
+µs per candidate. It may import only what the releases have under the same name.
 """
 
 import json
@@ -13,9 +13,6 @@ from functools import cache
 import numpy as np
 
 import mpiopf
-from mpiopf.algorithms.base import Budget
-from mpiopf.algorithms.lshade import LShade
-from mpiopf.algorithms.stream import Stream
 from mpiopf.job.job import load_job
 
 CANDIDATES, LEAST_SECONDS = 96, 0.04
@@ -28,14 +25,10 @@ def _problem(job_as_json):
     return job.scenarios["base"].at(job.hours[0])
 
 
-def evaluation(job, reach):
-    """The candidates lie around the base point, within this share of each control's range."""
+def evaluation(job, box):
+    """The candidates are uniform in the box, or without one in the problem's bounds."""
     problem = _problem(json.dumps(job))
-    lower, upper = problem.lower, problem.upper
-    if reach < 1:
-        width = reach * (upper - lower)
-        lower = np.maximum(lower, problem.base_point - width)
-        upper = np.minimum(upper, problem.base_point + width)
+    lower, upper = box or (problem.lower, problem.upper)
     candidates = np.random.default_rng(0).uniform(lower, upper, (CANDIDATES, len(lower)))
     problem.evaluate(candidates)
     times = []
@@ -48,6 +41,10 @@ def evaluation(job, reach):
 
 def lshade_step(population):
     """The time inside ask and tell, over a whole run on a shifted sphere."""
+    from mpiopf.algorithms.base import Budget
+    from mpiopf.algorithms.lshade import LShade
+    from mpiopf.algorithms.stream import Stream
+
     bound, parameters = np.ones(VARIABLES), LShade.Parameters(population=population)
     method = LShade(-bound, bound, Budget(EVALUATIONS), Stream(np.random.SFC64(0)), parameters)
     seconds = 0.0

@@ -15,7 +15,8 @@ from mpiopf.fleet.region import slabs_of
 from mpiopf.fleet.unit_data import EmissionCurve, UnitData
 from mpiopf.fleet.unit_rows import filled, read_traits, with_zones_joined
 from mpiopf.inputs import limits
-from mpiopf.inputs.columns.matching import header_test, read_named, refuse_unused_choices
+from mpiopf.inputs.columns.choices import refuse_unused_choices
+from mpiopf.inputs.columns.matching import header_test, read_named
 from mpiopf.inputs.columns.named_table import NamedTable
 from mpiopf.inputs.columns.vocabulary import Choices
 from mpiopf.inputs.files import DATA, find

@@ -7,7 +7,8 @@ import numpy as np
 
 from mpiopf.arrays import Array
 from mpiopf.errors import InputError, listing
-from mpiopf.inputs.columns.matching import columns_line, name_columns
+from mpiopf.inputs.columns.choices import columns_line
+from mpiopf.inputs.columns.matching import name_columns
 from mpiopf.inputs.columns.named_table import NamedTable
 from mpiopf.inputs.columns.titles import split_title
 from mpiopf.inputs.columns.vocabulary import STATUS, Choices, Vocabulary

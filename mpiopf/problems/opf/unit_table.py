@@ -11,7 +11,8 @@ import numpy as np
 from mpiopf.errors import InputError, listing, located
 from mpiopf.fleet import renewable, unit_data, unit_rows
 from mpiopf.fleet.columns import NAMES_OF_ROWS, UNIT_DATA, guess_valves
-from mpiopf.inputs.columns.matching import read_named, refuse_unused_choices
+from mpiopf.inputs.columns.choices import refuse_unused_choices
+from mpiopf.inputs.columns.matching import read_named
 from mpiopf.inputs.columns.named_table import NamedTable
 from mpiopf.inputs.columns.vocabulary import Choices, ColumnSpec, Vocabulary
 from mpiopf.inputs.files import bundled, find
