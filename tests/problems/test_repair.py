@@ -64,8 +64,7 @@ def test_a_voltage_gives_way_only_at_its_reactive_limit():
     p, units = problem(case=case, limits=["slack", "reactive"], **REPAIR), case["gen"]
     X, is_v = population(p, 30, reach=0.4), np.array([name[0] == "V" for name in p.names])
     X[:, p.names.index("V69")] = np.linspace(0.95, 1.06, len(X))
-    p._repair = p._repair._replace(rounds=1, rough_mismatch=0.0)  # so nothing is projected
-    moved_at_reference = 0
+    moved_at_reference, p._repair = 0, p._repair._replace(rounds=1)  # so nothing is projected
     X = X[p.evaluate(X).violation <= 1e-6]
     assert len(X) > 20
     for x, applied in zip(X, p.decode(X), strict=True):

@@ -160,7 +160,7 @@ class AcProblem(NetworkProblem):
             assert quick
             projection = quick.projection._replace(sweeps=_PATIENT_SWEEPS)
             self._repair = quick._replace(
-                rounds=_PATIENT_ROUNDS, rough_mismatch=0.0, switches=False, projection=projection
+                rounds=_PATIENT_ROUNDS, switches=False, projection=projection
             )
             x, score, voltage = self._solved(self.base_point if x is None else x)
             self._repair = quick

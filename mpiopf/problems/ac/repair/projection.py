@@ -71,17 +71,9 @@ class Projection(NamedTuple):
 
 @helper
 def find_excess(
-    table: Projection,
-    bounds: ControlBounds,
-    base_mva: float,
-    readings: Array,
-    spread: Lanes,
-    is_rough: bool,
+    table: Projection, bounds: ControlBounds, base_mva: float, readings: Array, spread: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Return the summed violation, and the distance of the worst one.
-
-    After a rough round, a slack's excess is none: the next round shares it out.
-    """
+    """Return the summed violation, and the distance of the worst one."""
     total = worst = broadcast(0.0)
     slack_count = len(bounds.window) // 2 - len(bounds.lower)  # the slacks' constraints come first
     for k in range(len(table.constraints)):
@@ -95,8 +87,6 @@ def find_excess(
         above = level + spread * constraint.up - upper
         below = lower + spread * constraint.down - level
         excess = maximum(above, below)
-        if is_rough and k < slack_count:
-            excess = minimum(excess, 0.0)
         total += if_less(_ROUNDING, excess, excess, 0.0)
         distance = (
             -excess * (1 / constraint.steepness) if constraint.steepness else broadcast(math.inf)

@@ -5,8 +5,8 @@ reactive limits. If a limit is still exceeded, the controls are projected back i
 round follows. A round that fails is followed by one half the way back, without switching. The
 result is the controls of the round with the least excess.
 
-The first round is rough: it ends before its power flow is exact, since most candidates are
-projected after it. It must still switch: a projection alone leaves Q too far inside its limits.
+Every round solves its power flow in full. To end the first one early would save a tenth of the
+time, but searches on congested networks would end further from the optimum.
 """
 
 from typing import NamedTuple
@@ -42,7 +42,6 @@ _NEVER = 1e100
 
 class Repair(NamedTuple):
     rounds: int
-    rough_mismatch: float  # p.u. at which the first round ends; with 0, it is like the others
     switches: bool  # else voltages are only projected, which is slower but never diverges
     switching: switching.Switching
     start_factors: Factors  # empty if the lanes may have other branches in service
@@ -66,10 +65,8 @@ def _shift_units(
     repair: Repair,
     values: Array,
     spread: Lanes,
-    roughness: float,
     active: Lanes,
 ) -> Lanes:
-    """A rough round shifts a little too little, since the next round cannot take a shift back."""
     moved = broadcast(0.0)
     for k in range(len(repair.absorbed)):
         output = broadcast(0.0)  # once the other nodes' mismatches have come to it
@@ -78,8 +75,8 @@ def _shift_units(
                 load(state.power, 2 * node) - load(state.scheduled, 2 * node)
             )
         constraint, base = repair.projection.constraints[k], control_map.base_mva
-        above = (output + spread * constraint.up - roughness) * base
-        below = (output - spread * constraint.down + roughness) * base
+        above = (output + spread * constraint.up) * base
+        below = (output - spread * constraint.down) * base
         moved += rebalance(repair.balancing, k, above, below, values, active)
     return moved
 
@@ -134,8 +131,6 @@ def _solve(
 ) -> Lanes:
     """Solve from the state's voltages. Return 1 in the active lanes that converged."""
     solved = hopeless = broadcast(0.0)
-    roughness = repair.rough_mismatch if is_first else 0.0
-    enough = max(roughness, tolerance)
     begin_balancing(repair.balancing, values)
     _hold_set_points(repair.switching, values)
     schedule(control_map, point, state, values)
@@ -143,7 +138,7 @@ def _solve(
         compute_power(y, state, 0)
         moved = broadcast(0.0)
         if iteration < _SETTLING:
-            moved = _shift_units(y, control_map, state, repair, values, spread, roughness, active)
+            moved = _shift_units(y, control_map, state, repair, values, spread, active)
             if any_positive(moved):
                 schedule(control_map, point, state, values)
             if iteration:  # before the first step, Q is that of other set points
@@ -151,8 +146,8 @@ def _solve(
         error = switching.mismatch(y, state, repair.switching) + moved * tolerance
         if not iteration:
             hopeless = _HOPELESS * maximum(error, 1.0)
-        solved = if_less(error, enough, maximum(active, solved), solved)
-        active = if_less(error, enough, 0.0, if_less(error, hopeless, active, 0.0))
+        solved = if_less(error, tolerance, maximum(active, solved), solved)
+        active = if_less(error, tolerance, 0.0, if_less(error, hopeless, active, 0.0))
         if not any_positive(active):
             break
         if is_first and not iteration and len(repair.start_factors.unknown):
@@ -197,13 +192,12 @@ def repair_lanes(
     values: Array,
     tolerance: float,
 ) -> Lanes:
-    """Replace the controls in `values`. Returns 1 where `best_voltage` is near their power flow."""
+    """Replace the controls in `values`. Returns 1 where `best_voltage` is their power flow."""
     spread, bounds = _begin(point, state, repair, values), repair.balancing.bounds
     active, least, switches = broadcast(1.0), broadcast(_NEVER), broadcast(repair.switches)
     tolerance /= 2  # so that `evaluate` finds the power flow solved
     for done in range(repair.rounds):
         enter_bounds(bounds, values)
-        roughness = 0.0 if done else repair.rough_mismatch
         solved = _solve(
             y,
             control_map,
@@ -220,19 +214,13 @@ def repair_lanes(
         switches = if_less(solved, active, 0.0, switches)
         read_monitored(y, state, control_map.links, repair.monitored, values)
         excess, worst = find_excess(
-            repair.projection,
-            bounds,
-            control_map.base_mva,
-            repair.monitored.readings,
-            spread,
-            roughness > 0,
+            repair.projection, bounds, control_map.base_mva, repair.monitored.readings, spread
         )
-        excess += roughness
         is_best = if_less(excess, least, solved, 0.0)
         copy_where(is_best, values, repair.best_values)
         copy_where(is_best, state.voltage, repair.best_voltage)
         least = if_less(0.0, is_best, excess, least)
-        active = if_less(0.0, solved, if_less(0.0, worst + roughness, 1.0, 0.0), active)
+        active = if_less(0.0, solved, if_less(0.0, worst, 1.0, 0.0), active)
         if done == repair.rounds - 1 or not any_positive(active):
             break
         projects = active * if_less(excess, _SETBACK * least, solved, 0.0)

@@ -27,7 +27,6 @@ from mpiopf.problems.opf.slack_sharing import Balancing, absorbed_shares, balanc
 _NUDGE = 1e-6  # of a control's range
 _AT_ONCE = 64  # nudged controls, which bounds the memory on a large network
 _ROUNDS, _SWEEPS = 3, 10
-_ROUGH = 0.003  # of a node's mean load: the mismatch at which the first round ends
 _MOST_ROWS = 128  # of one projection
 _EASE = 4.0  # a share of P's range costs money, so other controls move by this many times as much
 _MOST_SENSITIVITIES = 30_000_000  # beyond this, only the nearest constraints are included
@@ -181,7 +180,6 @@ def repair_of(
         start_factors = held_factors(*at_start, switching.jacobian.pattern.stiffness)
     return Repair(
         rounds=_ROUNDS,
-        rough_mismatch=_ROUGH * system.usual_load / system.case.base_mva / system.network.size,
         switches=True,
         switching=switching,
         start_factors=start_factors or no_factors(precision),
