@@ -15,14 +15,14 @@ from mpiopf.problems.model.forms import Form, Vector
 
 @kernel
 def _apply(
-    row_start: Array, column: Array, factor: Array, offset: Array, candidates: Array, out: Array
+    row: Array, column: Array, factor: Array, offset: Array, candidates: Array, out: Array
 ) -> None:
     for i in range(len(candidates)):
-        for row in range(len(offset)):
-            value = offset[row]
-            for entry in range(row_start[row], row_start[row + 1]):
-                value += factor[entry] * candidates[i, column[entry]]
-            out[i, row] = value
+        x, controls = candidates[i], out[i]
+        for j in range(len(offset)):
+            controls[j] = offset[j]
+        for entry in range(len(factor)):
+            controls[row[entry]] += factor[entry] * x[column[entry]]
 
 
 class LinearMap:
@@ -31,7 +31,7 @@ class LinearMap:
     def __init__(self, matrix: sparse.sparray, offset: ArrayLike = 0.0) -> None:
         self.matrix = sparse.csr_array(matrix, dtype=float)
         self.offset = floats(np.broadcast_to(offset, self.matrix.shape[0]))
-        self._rows = indices(self.matrix.indptr), indices(self.matrix.indices), self.matrix.data
+        self._entries = indices(self.entry_rows), indices(self.matrix.indices), self.matrix.data
 
     @classmethod
     def select(
@@ -83,7 +83,7 @@ class LinearMap:
         if self.is_identity:
             return candidates
         controls = np.empty((len(candidates), len(self.offset)))
-        _apply(*self._rows, self.offset, np.ascontiguousarray(candidates, float), controls)
+        _apply(*self._entries, self.offset, np.ascontiguousarray(candidates, float), controls)
         return controls
 
     def of_one(self, x: Array) -> Array:
