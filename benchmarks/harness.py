@@ -144,11 +144,11 @@ def scatter_gain(job, rounds=3):
 RANKS_HEADER = ["Algorithm", "One rank, s", "Two ranks, s", "Gain"]
 
 
-def rank_rows(job):
+def rank_rows(job, rounds):
     """Return the gains of a job that ends with `lshade`, and of the same job with `hbo`."""
     with_hbo = job.partition("[algorithms.lshade]")[0] + "[algorithms.hbo]\npopulation = 97"
     jobs = {"`lshade`, from 100 members down to 4": job, "`hbo`, 97 members": with_hbo}
-    return [[name, *scatter_gain(text, rounds=1)] for name, text in jobs.items()]
+    return [[name, *scatter_gain(text, rounds)] for name, text in jobs.items()]
 
 
 def kept_results(name, job):

@@ -70,7 +70,7 @@ def speed():
 def ranks():
     job = bundled("jobs")["coupled-118"].read_text().replace("reference = true", "")
     job = job.replace("repeats = 2", "").replace("no-battery = { storage = [] }", "")
-    publish("network-day-ranks", table(RANKS_HEADER, rank_rows(job)))
+    publish("network-day-ranks", table(RANKS_HEADER, rank_rows(job, rounds=3)))
 
 
 def solving():

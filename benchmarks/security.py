@@ -116,7 +116,7 @@ def speed():
 def ranks():
     job = bundled("jobs")["security-118"].read_text().replace("reference = true", "")
     job = job.replace("repeats = 2", "")
-    publish("security-ranks", table(RANKS_HEADER, rank_rows(job)))
+    publish("security-ranks", table(RANKS_HEADER, rank_rows(job, rounds=1)))
 
 
 def sizes():
