@@ -1,7 +1,7 @@
 """N-1 security: what an outage costs, and how near a search comes to the secure optimum.
 
 `main` measures the speed. `python -m benchmarks.security quality [NAME...]` runs the searches,
-which take most of an hour, nearly all of it for `ieee300`.
+which take over an hour, most of it for `ieee300`.
 """
 
 import sys
