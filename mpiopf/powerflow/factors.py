@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mpiopf.arrays import Array, floats, indices
+from mpiopf.arrays import Array, indices
 from mpiopf.compiled.jit import helper
 from mpiopf.compiled.lanes import Lanes, load, store
 
@@ -36,7 +36,8 @@ class Factors(NamedTuple):
 
 def no_factors(dtype: type) -> Factors:
     """Return the factors of a matrix without rows."""
-    rows, values = indices([]), floats([]).astype(dtype)
+    rows = indices([])
+    values: Array = np.zeros(0, dtype)
     return Factors(rows, values, rows, Sweep(rows, rows, values))
 
 
