@@ -177,8 +177,9 @@ def _relaxed_fleet(problem: Any) -> Descend:
     for hour, at in hourly(hours, form, x):
         objectives += _objectives(hour, form, at)
         for i, unit in enumerate(hour.system.fleet.units):
-            for by_p, by_h, most in unit.hull if unit.region else ():
-                form.within(at.p[i] * by_p + at.h[i] * by_h, -np.inf, most)
+            if unit.region:
+                for by_p, by_h, most in unit.hull:
+                    form.within(at.p[i] * by_p + at.h[i] * by_h, -np.inf, most)
     return _descent(form, objectives, len(x))
 
 

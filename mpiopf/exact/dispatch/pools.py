@@ -190,7 +190,8 @@ class Pool:
             if cuts[0] - _NEAR <= p <= cuts[-1] + _NEAR:
                 arch = bisect_left(curve.zeros, p)
                 points = curve.zeros[max(arch - _AROUND, 0) : arch + _AROUND]
-                for point in [*points, p] if points or curve.shift or cut_power else ():
-                    changed |= _cut(cuts, point)
+                if points or curve.shift or cut_power:
+                    for point in [*points, p]:
+                        changed |= _cut(cuts, point)
                 changed |= bool(curve.shift) and _cut(self._h_cuts, h)
         return changed

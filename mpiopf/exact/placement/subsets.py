@@ -85,8 +85,9 @@ class Subsets:
         self._x = x
         if coupling := self._choices.form.coupling:
             coupling(form, x, quantities)
-        for at in quantities if self._shares else ():
-            at.voltages.link_arcs(at)
+        if self._shares:
+            for at in quantities:
+                at.voltages.link_arcs(at)
 
     def _find_travellers(self, spreads: Spreads, ranks: Array) -> Iterator[_Traveller]:
         buses = self._choices.form.first.system.plant_buses

@@ -57,7 +57,9 @@ class Vocabulary:
         """Return the column that has this title, and the way in which the title says so."""
         for reading in readings(title):
             key = reading.key
-            for spec in self.columns if key else ():
+            if not key:
+                continue
+            for spec in self.columns:
                 if key == Title(spec.name).key or re.fullmatch(spec.spellings, key):
                     return spec, reading
         return None

@@ -101,8 +101,10 @@ class Series:
 
     def refuse_typical_days(self, hours: Array) -> None:
         """Refuse these hours if, with no dates, they run from one month's day into another's."""
+        if self.calendar is not Calendar.NONE:
+            return
         seasons = [i for i, title in enumerate(self.table.header) if words(title) & _SEASON_WORDS]
-        for column in seasons if self.calendar is Calendar.NONE else ():
+        for column in seasons:
             labels = [self.line.rows[row].cells[column] for row in self.first_row.tolist()]
             is_typical = max(Counter(labels).values()) < _LEAST_MONTH
             if (

@@ -83,8 +83,9 @@ class _LabelReader:
     def texts(self, column: int, *, carried: bool = False) -> list[str]:
         """A date may stand in its day's first row alone, and is then `carried` down."""
         texts = [row.cells[column] for row in self.rows]
-        for i in range(1, len(texts)) if carried else ():
-            texts[i] = texts[i] or texts[i - 1]
+        if carried:
+            for i in range(1, len(texts)):
+                texts[i] = texts[i] or texts[i - 1]
         return texts
 
     def numbers(self, column: int, *, carried: bool = False, months: bool = False) -> Array:
