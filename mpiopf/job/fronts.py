@@ -31,10 +31,11 @@ def refuse_unfit_method(algorithm: Algorithm, objectives: int) -> None:
 
 
 def refuse_misfits(scenario: Scenario, file: JobFile) -> None:
-    objectives = len(scenario.settings.front)
-    if objectives and file.siting:
+    if not scenario.settings.front:
+        return
+    if file.siting:
         raise InputError("buses are ranked by one objective; give `objective`, not `objectives`")
-    for name, plant in scenario.plants.items() if objectives else ():
+    for name, plant in scenario.plants.items():
         if plant.variance_penalty:
             raise InputError(
                 f"plant {name!r}: variance_penalty is in none of `objectives`; remove it"

@@ -115,7 +115,9 @@ class Case:
         """The hash without held voltages, power factors and limits on current."""
         digest = hashlib.sha256(repr(self.base_mva).encode() + self.tables.shunt_control.tobytes())
         for part in (self.buses, self.generators, self.branches, self.p_costs, self.q_costs):
-            for column in fields(part) if part else ():
+            if not part:
+                continue
+            for column in fields(part):
                 if column.name not in _AC_ONLY:
                     digest.update((getattr(part, column.name) + 0.0).tobytes())
         return digest.hexdigest()

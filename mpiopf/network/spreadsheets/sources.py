@@ -78,9 +78,10 @@ def _roles(source: str, readers: Mapping[str, Reader], choices: Choices) -> dict
     found: dict[str, list[str]] = {}
     for name in readers:
         found.setdefault(_role_by_name(name) or "", []).append(name)
-    for name in found.pop("", []) if "gen" not in found else []:
-        if (role := _role_by_titles(readers[name], choices)) and role not in found:
-            found[role] = [name]
+    if "gen" not in found:
+        for name in found.pop("", []):
+            if (role := _role_by_titles(readers[name], choices)) and role not in found:
+                found[role] = [name]
     others = [name for name in readers if name not in found.get("branch", ())]
     if found.keys() == {"branch"} and len(others) == 1 and len(readers) == 2:
         with suppress(InputError):  # a table with no header can only be told by its place
